@@ -1,0 +1,98 @@
+package sdk
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"github.com/mayday/mayday/sdk/pidf"
+	"github.com/mayday/mayday/sdk/sos"
+)
+
+// Facts is what plugins have established about a message. Policy sees it as input.facts.
+type Facts struct {
+	// Emergency is set for an emergency request or a test of one.
+	Emergency    *sos.Match    `json:"emergency,omitempty"`
+	Callback     *Callback     `json:"callback,omitempty"`
+	Registration *Registration `json:"registration,omitempty"`
+	Access       *Access       `json:"access,omitempty"`
+	Location     *Location     `json:"location,omitempty"`
+	// Custom holds other plugins' own facts, as JSON by name.
+	Custom map[string]json.RawMessage `json:"custom,omitempty"`
+}
+
+// SetCustom sets a fact that policy reads as input.facts.custom[name].
+func (f *Facts) SetCustom(name string, value any) error {
+	encoded, err := json.Marshal(value)
+	if err != nil {
+		return fmt.Errorf("fact %q: %w", name, err)
+	}
+	if f.Custom == nil {
+		f.Custom = map[string]json.RawMessage{}
+	}
+	f.Custom[name] = encoded
+	return nil
+}
+
+// Callback is a request's claim to be a PSAP calling back (RFC 7090). Policy decides whether to believe it.
+type Callback struct {
+	// Identities are the asserted identities of the sender, as sipmsg.URI.Identity writes them.
+	Identities []string `json:"identities"`
+}
+
+// Registration describes a REGISTER or a reg-event SUBSCRIBE that is marked as being for emergencies.
+type Registration struct {
+	// Kind is "register", "deregister" or "subscribe".
+	Kind string `json:"kind"`
+	// Marker is what gave it away: "sos", "icsi" or "identity".
+	Marker string `json:"marker"`
+	// Expires is the duration asked for in seconds, or 0.
+	Expires int `json:"expires,omitempty"`
+}
+
+// Access is the network through which the caller is attached.
+type Access struct {
+	// Type is the access type or class in upper case, such as "3GPP-E-UTRAN-FDD".
+	Type string `json:"type"`
+	// PLMN is the network of the caller's cell as "MCC-MNC", such as "001-01".
+	PLMN string `json:"plmn,omitempty"`
+	// Cell is the cell's identifier as the header has it, in upper case.
+	Cell string `json:"cell,omitempty"`
+	// Line identifies a fixed line or a Wi-Fi access point.
+	Line string `json:"line,omitempty"`
+	// NetworkProvided tells that the network, not the handset, vouches for the cell or line.
+	NetworkProvided bool `json:"network_provided"`
+}
+
+// Location is where the caller is, and who answers there.
+type Location struct {
+	// Source names the source that was used, or is empty when none gave a result.
+	Source string `json:"source,omitempty"`
+	// Place is the best place known. On a later message of a call it replaces the stored one.
+	Place *pidf.Location `json:"place,omitempty"`
+	// PSAPs serve that place, the best first.
+	PSAPs []PSAP `json:"psaps"`
+	// Tried lists each source that was tried, in order.
+	Tried []Attempt `json:"tried"`
+}
+
+// PSAP is an answering point that a location maps to.
+type PSAP struct {
+	URI  string `json:"uri"`
+	Name string `json:"name,omitempty"`
+	// Service is the one that the mapping is for, which may be more general than the one asked for.
+	Service sos.Service `json:"service,omitempty"`
+	// By names the kind of mapping, such as "boundary" or "lost".
+	By string `json:"by"`
+	// Overlap is the share of the caller's shape that lies in the boundary, from 0 to 1.
+	Overlap float64 `json:"overlap,omitempty"`
+}
+
+// Attempt is one source of location and what came of it. It holds no identity or position.
+type Attempt struct {
+	Source string `json:"source"`
+	// Outcome is "mapped", "unmapped" (a place that no PSAP serves), "unknown" (the source does not know
+	// the caller), "unreadable", "refused" (not allowed to ask) or "failed" (a server's fault).
+	Outcome string `json:"outcome"`
+	// Detail gives the cause, or what had to be repaired.
+	Detail string `json:"detail,omitempty"`
+}
