@@ -1,0 +1,183 @@
+package verdict
+
+import (
+	"bytes"
+	"encoding/base64"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// FlatMediaType asks the host for the encoding of AppendFlat.
+const FlatMediaType = "application/vnd.mayday.flat"
+
+const (
+	flatVersion = "mayday1"
+	// Neither separator is in base64 or a token, and neither may stand in a URI (RFC 3986 §2).
+	flatRecord, flatField = '|', '^'
+	// flatChunk bytes, once in base64, still fit the 64 KB in which both proxies transform a string.
+	flatChunk = 48000
+)
+
+// AppendFlat appends the verdict as one line that a proxy's script can take apart with a field selector and a
+// base64 decoder: a head, then each target or the reply, then each distinct body. docs/bridge.md has the layout.
+func (v *Verdict) AppendFlat(out []byte) []byte {
+	w := flatWriter{out: append(out, flatVersion...), firstBody: 1 + len(v.Targets)}
+	w.head(v)
+	for i := range v.Targets {
+		w.target(&v.Targets[i])
+	}
+	if v.Reply != nil {
+		w.firstBody++
+		w.reply(v.Reply)
+	}
+	for _, body := range w.bodies {
+		cut := min(len(body), flatChunk)
+		w.out = base64.StdEncoding.AppendEncode(append(w.out, flatRecord), body[:cut])
+		w.out = base64.StdEncoding.AppendEncode(append(w.out, flatRecord), body[cut:])
+	}
+	return w.out
+}
+
+type flatWriter struct {
+	out []byte
+	// bodies are written once each, as two records, from record firstBody on.
+	bodies    [][]byte
+	firstBody int
+}
+
+func (w *flatWriter) head(v *Verdict) {
+	w.text(flatField, string(v.Action))
+	w.number(flatField, len(v.Targets))
+	w.text(flatField, v.ID)
+	w.text(flatField, v.Service)
+	w.flag(v.SuppressServices)
+	switch {
+	case v.Follow == nil:
+		w.text(flatField, "")
+	case v.Follow.All:
+		w.text(flatField, "all")
+	default:
+		w.list(append([]string{"some"}, v.Follow.Headers...))
+	}
+	if r := v.Registrar; r != nil {
+		w.text(flatField, r.Replace)
+		w.number(flatField, r.Expires)
+		w.flag(r.ThirdPartyRegister)
+		w.flag(r.RegEvent)
+	}
+}
+
+func (w *flatWriter) target(t *Target) {
+	w.text(flatRecord, t.NextHop)
+	w.text(flatField, t.URI)
+	w.text(flatField, t.Dialog)
+	w.number(flatField, t.TimeoutMillis)
+	w.number(flatField, t.RingMillis)
+	prefixes := make([]string, len(t.FailoverOn))
+	for i, pattern := range t.FailoverOn {
+		if prefixes[i] = strings.TrimRight(pattern, "x"); prefixes[i] == "" {
+			prefixes = []string{"3", "4", "5", "6"}
+			break
+		}
+	}
+	w.list(prefixes)
+	w.list(t.Remove)
+	w.headers(t.Add)
+	w.body(t.Body)
+}
+
+func (w *flatWriter) reply(r *Reply) {
+	w.number(flatRecord, r.Status)
+	w.encoded(appendLine(nil, r.Reason))
+	w.headers(r.Headers)
+	w.body(r.Body)
+}
+
+// text writes a URI or a name as it is, but for the bytes that may not stand in one.
+func (w *flatWriter) text(separator byte, text string) {
+	const hex = "0123456789ABCDEF"
+	w.out = append(w.out, separator)
+	for i := range len(text) {
+		if c := text[i]; c <= ' ' || c >= 0x7f || c == flatRecord || c == flatField {
+			w.out = append(w.out, '%', hex[c>>4], hex[c&15])
+		} else {
+			w.out = append(w.out, c)
+		}
+	}
+}
+
+func (w *flatWriter) number(separator byte, n int) {
+	w.out = strconv.AppendInt(append(w.out, separator), int64(n), 10)
+}
+
+func (w *flatWriter) flag(set bool) {
+	digit := byte('0')
+	if set {
+		digit = '1'
+	}
+	w.out = append(w.out, flatField, digit)
+}
+
+// list writes tokens with commas between them. Anything else names no header and no status, and is left out.
+func (w *flatWriter) list(tokens []string) {
+	w.out = append(w.out, flatField)
+	start := len(w.out)
+	for _, token := range tokens {
+		if !sipmsg.IsToken(token) {
+			continue
+		}
+		if len(w.out) > start {
+			w.out = append(w.out, ',')
+		}
+		w.out = append(w.out, token...)
+	}
+}
+
+func (w *flatWriter) encoded(text []byte) {
+	w.out = base64.StdEncoding.AppendEncode(append(w.out, flatField), text)
+}
+
+// headers writes finished header lines, which the script adds in one step.
+func (w *flatWriter) headers(headers []Header) {
+	lines := make([]byte, 0, 1024)
+	for _, h := range headers {
+		if sipmsg.IsToken(h.Name) {
+			lines = append(append(lines, h.Name...), ": "...)
+			lines = append(appendLine(lines, h.Value), "\r\n"...)
+		}
+	}
+	w.encoded(lines)
+}
+
+// body writes the number of the body's first record and its type: nothing for no change, and 0 for no body.
+func (w *flatWriter) body(body *Body) {
+	if body == nil {
+		w.out = append(w.out, flatField, flatField)
+		return
+	}
+	record := 0
+	if len(body.Content) > 0 {
+		at := slices.IndexFunc(w.bodies, func(known []byte) bool { return bytes.Equal(known, body.Content) })
+		if at < 0 {
+			at, w.bodies = len(w.bodies), append(w.bodies, body.Content)
+		}
+		record = w.firstBody + 2*at
+	}
+	w.number(flatField, record)
+	w.encoded(appendLine(nil, body.ContentType))
+}
+
+// appendLine appends text with a space for each byte that would end a line of SIP or a string in C.
+func appendLine(out []byte, text string) []byte {
+	start := len(out)
+	out = append(out, text...)
+	for i := start; i < len(out); i++ {
+		if c := out[i]; c == '\r' || c == '\n' || c == 0 {
+			out[i] = ' '
+		}
+	}
+	return out
+}
