@@ -1,0 +1,190 @@
+package pidf
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/xml"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// Origin says whom a location is about and where it comes from.
+type Origin struct {
+	// Entity is the URI of the one who is located. It is anonymous when empty.
+	Entity string
+	// ProvidedBy names the network that supplies the location (RFC 6881 SP-22). It may be empty.
+	ProvidedBy string
+	// Time is when the location held. It may be zero.
+	Time time.Time
+}
+
+// Marshal writes a PIDF-LO document. Without a shape and an address, it is a PIDF with no location.
+func Marshal(l Location, o Origin) []byte {
+	var w writer
+	w.Grow(1024)
+	w.WriteString(`<?xml version="1.0" encoding="UTF-8"?>` + "\r\n" + `<presence xmlns="urn:ietf:params:xml:ns:pidf"` +
+		` xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10" entity="`)
+	w.escape(cmp.Or(o.Entity, "pres:anonymous@anonymous.invalid"))
+	w.WriteString(`"><tuple id="location"><status>`)
+	if l.Shape == nil && len(l.Civic) == 0 {
+		w.WriteString("<basic>open</basic>")
+	} else {
+		w.WriteString("<gp:geopriv><gp:location-info>")
+		w.info(l)
+		w.WriteString("</gp:location-info><gp:usage-rules/>")
+		w.element("gp:method", l.Method)
+		w.provider(o.ProvidedBy)
+		w.WriteString("</gp:geopriv>")
+	}
+	w.WriteString("</status>")
+	if !o.Time.IsZero() {
+		w.element("timestamp", o.Time.UTC().Format(time.RFC3339))
+	}
+	w.WriteString("</tuple></presence>")
+	return w.Bytes()
+}
+
+// MarshalInfo writes only the shape and the address, each with its namespaces, as LoST carries them.
+func MarshalInfo(l Location) []byte {
+	var w writer
+	w.info(l)
+	return w.Bytes()
+}
+
+type writer struct{ bytes.Buffer }
+
+func (w *writer) escape(text string) {
+	_ = xml.EscapeText(w, []byte(text)) // a buffer takes every write
+}
+
+// element writes nothing for an empty text.
+func (w *writer) element(name, text string) {
+	if text != "" {
+		w.WriteString("<" + name + ">")
+		w.escape(text)
+		w.WriteString("</" + name + ">")
+	}
+}
+
+// provider writes the data provider as RFC 7852 §6.3 places it.
+func (w *writer) provider(name string) {
+	if name == "" {
+		return
+	}
+	w.WriteString(`<gp:provided-by><EmergencyCallDataValue xmlns="urn:ietf:params:xml:ns:EmergencyCallData">` +
+		`<EmergencyCallData.ProviderInfo xmlns="urn:ietf:params:xml:ns:EmergencyCallData:ProviderInfo">`)
+	w.element("DataProviderReference", "location@"+name)
+	w.element("DataProviderString", name)
+	w.WriteString("</EmergencyCallData.ProviderInfo></EmergencyCallDataValue></gp:provided-by>")
+}
+
+func (w *writer) info(l Location) {
+	if l.Shape != nil {
+		w.shape(l.Shape)
+	}
+	if len(l.Civic) == 0 {
+		return
+	}
+	w.WriteString(`<civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr"` +
+		` xmlns:cae="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr:ext">`)
+	for _, name := range civicElements {
+		if slices.Contains(civicExtensions, name) {
+			w.element("cae:"+name, l.Civic[name])
+		} else {
+			w.element(name, l.Civic[name])
+		}
+	}
+	w.WriteString("</civicAddress>")
+}
+
+// writtenKind pairs the kind with the dimensions that RFC 5491 §5 allows it.
+func writtenKind(s *Shape) (kind ShapeKind, solid bool) {
+	hasAltitude := s.Center.Alt != nil
+	if len(s.Vertices) > 0 {
+		hasAltitude = !slices.ContainsFunc(s.Vertices, func(p Position) bool { return p.Alt == nil })
+	}
+	flat := map[ShapeKind]ShapeKind{Sphere: Circle, Ellipsoid: Ellipse, Prism: Polygon}
+	switch s.Kind {
+	case Circle, Ellipse, ArcBand:
+		return s.Kind, false
+	case Sphere, Ellipsoid, Prism:
+		if !hasAltitude {
+			return flat[s.Kind], false
+		}
+		return s.Kind, true
+	case Polygon:
+		return Polygon, hasAltitude
+	}
+	return Point, hasAltitude
+}
+
+func (w *writer) shape(s *Shape) {
+	const metres, degrees = "9001", "9102"
+	kind, solid := writtenKind(s)
+	if (kind == Polygon || kind == Prism) && len(s.Vertices) < 3 {
+		kind = Point
+	}
+	tag, system := "gs:"+string(kind), "4326"
+	if kind == Point || kind == Polygon {
+		tag = "gml:" + string(kind)
+	}
+	if solid {
+		system = "4979"
+	}
+	w.WriteString("<" + tag + ` xmlns:gml="http://www.opengis.net/gml" xmlns:gs="http://www.opengis.net/pidflo/1.0"` +
+		` srsName="urn:ogc:def:crs:EPSG::` + system + `">`)
+	switch kind {
+	case Polygon:
+		w.ring(s.Vertices, solid)
+	case Prism:
+		w.WriteString("<gs:base><gml:Polygon>")
+		w.ring(s.Vertices, solid)
+		w.WriteString("</gml:Polygon></gs:base>")
+		w.measure("height", metres, s.Height)
+	default:
+		w.position(s.Center, solid)
+	}
+	switch kind {
+	case Circle, Sphere:
+		w.measure("radius", metres, s.Radius)
+	case Ellipse, Ellipsoid:
+		w.measure("semiMajorAxis", metres, s.SemiMajor)
+		w.measure("semiMinorAxis", metres, s.SemiMinor)
+		if solid {
+			w.measure("verticalAxis", metres, s.Vertical)
+		}
+		w.measure("orientation", degrees, s.Orientation)
+	case ArcBand:
+		w.measure("innerRadius", metres, s.InnerRadius)
+		w.measure("outerRadius", metres, s.OuterRadius)
+		w.measure("startAngle", degrees, s.StartAngle)
+		w.measure("openingAngle", degrees, s.OpeningAngle)
+	}
+	w.WriteString("</" + tag + ">")
+}
+
+func decimal(value float64) string { return strconv.FormatFloat(value, 'f', -1, 64) }
+
+func (w *writer) measure(name, unit string, value float64) {
+	w.WriteString("<gs:" + name + ` uom="urn:ogc:def:uom:EPSG::` + unit + `">` + decimal(value) + "</gs:" + name + ">")
+}
+
+func (w *writer) position(p Position, solid bool) {
+	text := decimal(p.Lat) + " " + decimal(p.Lon)
+	if solid && p.Alt != nil {
+		text += " " + decimal(*p.Alt)
+	}
+	w.element("gml:pos", text)
+}
+
+func (w *writer) ring(vertices []Position, solid bool) {
+	w.WriteString("<gml:exterior><gml:LinearRing>")
+	for _, p := range vertices {
+		w.position(p, solid)
+	}
+	if first, last := vertices[0], vertices[len(vertices)-1]; first.Lat != last.Lat || first.Lon != last.Lon {
+		w.position(first, solid)
+	}
+	w.WriteString("</gml:LinearRing></gml:exterior>")
+}
