@@ -1,0 +1,205 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"syscall"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// filePause spreads a commit's two syncs over many calls. It is also what a crash under load can lose.
+const filePause = 100 * time.Millisecond
+
+// file is the memory backend with a copy in bbolt, which it reads only when it opens it.
+type file struct {
+	*memory
+	path string
+	// committed gets the outcome of the next commit. It is guarded by the lock of the claims.
+	committed *outcome
+
+	db      *bolt.DB
+	journal *journal
+	// refused is the file that could not be read, and why. It is not tried again until it changes.
+	refused    os.FileInfo
+	refusal    error
+	mapIsStale bool
+}
+
+type outcome struct {
+	done chan struct{}
+	err  error
+}
+
+func newFile(path string, s *Store) *file { return &file{memory: newMemory(s), path: path} }
+
+func (f *file) connect(context.Context) error {
+	if f.db != nil {
+		return nil
+	}
+	before, _ := os.Stat(f.path)
+	if before != nil && f.refused != nil && os.SameFile(before, f.refused) && before.ModTime().Equal(f.refused.ModTime()) {
+		return f.refusal
+	}
+	err := f.open()
+	var system syscall.Errno
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return fmt.Errorf("%s is locked by another process; give each host its own state_dir", f.path)
+	case errors.As(err, &system):
+		if before == nil {
+			_ = os.Remove(f.path) // Half made on a full disk, it would pass for a damaged one.
+		}
+		return fmt.Errorf("%s: %w", f.path, err)
+	default:
+		f.refused, f.refusal = before, fmt.Errorf("%s is left as it is; move it away to start afresh: %w", f.path, err)
+		return f.refusal
+	}
+}
+
+func (f *file) open() error {
+	if err := os.MkdirAll(filepath.Dir(f.path), 0o700); err != nil {
+		return err
+	}
+	var handle *os.File
+	var found *contents
+	err := guard(func() (err error) {
+		f.db, err = bolt.Open(f.path, 0o600, &bolt.Options{
+			Timeout: time.Millisecond,
+			OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+				handle, err = os.OpenFile(name, flag, mode)
+				return handle, err
+			},
+		})
+		if err != nil {
+			return err
+		}
+		found, err = readContents(f.db)
+		return err
+	})
+	if err != nil {
+		if f.db == nil && handle != nil {
+			abandon(handle)
+		}
+		f.close()
+		return err
+	}
+	f.journal, f.mapIsStale = found.journal, true
+	for _, e := range found.entries {
+		f.store.table.adopt(nil, e)
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for name, c := range found.claims {
+		f.set(name, c)
+	}
+	clear(f.touched)
+	return nil
+}
+
+// guard turns the panics and memory faults with which bbolt meets a damaged page into an error.
+func guard(use func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w: %v", errDamaged, cause)
+		}
+	}()
+	return use()
+}
+
+func (f *file) flush(context.Context) error {
+	f.mu.Lock()
+	f.amend()
+	claims, committed := f.touched, f.committed
+	f.touched, f.committed = map[string]claim{}, nil
+	f.mu.Unlock()
+
+	err := f.store.table.save(func(batch []*entry) error {
+		plan := f.journal.plan(batch, f.store.table)
+		if plan.empty() && len(claims) == 0 {
+			return nil
+		}
+		f.mapIsStale = true
+		err := guard(func() error {
+			return f.db.Update(func(tx *bolt.Tx) error { return writeChanges(tx, plan, claims) })
+		})
+		if err != nil {
+			return fmt.Errorf("%s: %w", f.path, err)
+		}
+		f.journal.commit(plan)
+		return nil
+	})
+	if err != nil {
+		f.mu.Lock()
+		for name := range claims {
+			f.touched[name] = f.claims[name]
+		}
+		f.mu.Unlock()
+	}
+	if committed != nil {
+		committed.err = err
+		close(committed.done)
+	}
+	return err
+}
+
+func (f *file) tend(ctx context.Context) error {
+	if f.journal.wasteful(0, f.store.table.size()) && f.store.table.unsaved() == 0 {
+		if err := f.flush(ctx); err != nil {
+			return err
+		}
+	}
+	if f.mapIsStale {
+		f.mapIsStale = false
+		releasePages(f.db)
+	}
+	return nil
+}
+
+func (f *file) claim(ctx context.Context, request Request) (string, error) {
+	f.mu.Lock()
+	name, had, err := f.take(request)
+	if err != nil {
+		f.mu.Unlock()
+		return "", err
+	}
+	if f.committed == nil {
+		f.committed = &outcome{done: make(chan struct{})}
+	}
+	committed := f.committed
+	f.mu.Unlock()
+
+	f.store.hurry.raise()
+	patience := time.NewTimer(claimPatience * f.store.timeout)
+	defer patience.Stop()
+	select {
+	case <-committed.done:
+		if err = committed.err; err == nil {
+			return name, nil
+		}
+	case <-patience.C:
+		err = fmt.Errorf("%s was not written within %v", f.path, claimPatience*f.store.timeout)
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if !had {
+		f.store.Release(name, request.Owner)
+	}
+	return "", backendError{err}
+}
+
+func (f *file) close() {
+	if f.db != nil {
+		_ = guard(f.db.Close) // Each commit was synced, so nothing depends on this.
+		f.db = nil
+	}
+}
