@@ -23,6 +23,8 @@ type Decision struct {
 	Reason string `json:"reason,omitempty"`
 	// Status is the response code of Reject.
 	Status int `json:"status,omitempty"`
+	// Allow lists the methods that are served, for status 405.
+	Allow []string `json:"allow,omitempty"`
 	// Targets are tried in order. For a later message of the call, the one target is the one that answered.
 	Targets []Target `json:"targets,omitempty"`
 

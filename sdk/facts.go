@@ -11,8 +11,9 @@ import (
 // Facts is what plugins have established about a message. Policy sees it as input.facts.
 type Facts struct {
 	// Emergency is set for an emergency request or a test of one.
-	Emergency    *sos.Match    `json:"emergency,omitempty"`
-	Callback     *Callback     `json:"callback,omitempty"`
+	Emergency *sos.Match `json:"emergency,omitempty"`
+	// Callback is a request's claim to be a PSAP calling back (RFC 7090). Policy decides whether to believe it.
+	Callback     bool          `json:"callback,omitempty"`
 	Registration *Registration `json:"registration,omitempty"`
 	Access       *Access       `json:"access,omitempty"`
 	Location     *Location     `json:"location,omitempty"`
@@ -33,17 +34,11 @@ func (f *Facts) SetCustom(name string, value any) error {
 	return nil
 }
 
-// Callback is a request's claim to be a PSAP calling back (RFC 7090). Policy decides whether to believe it.
-type Callback struct {
-	// Identities are the asserted identities of the sender, as sipmsg.URI.Identity writes them.
-	Identities []string `json:"identities"`
-}
-
 // Registration describes a REGISTER or a reg-event SUBSCRIBE that is marked as being for emergencies.
 type Registration struct {
 	// Kind is "register", "deregister" or "subscribe".
 	Kind string `json:"kind"`
-	// Marker is what gave it away: "sos", "icsi" or "identity".
+	// Marker is what gave it away: "sos", "icsi", "identity", or "context" when the proxy said so.
 	Marker string `json:"marker"`
 	// Expires is the duration asked for in seconds, or 0.
 	Expires int `json:"expires,omitempty"`

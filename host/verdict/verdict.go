@@ -41,6 +41,8 @@ type Verdict struct {
 	Registrar *Registrar `json:"registrar,omitempty"`
 	// Degraded names each part that failed on the way to this verdict, and how.
 	Degraded []string `json:"degraded,omitempty"`
+	// Warnings come from the policy and the plugins.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Target is one place to send the message to. Its edits apply to the message as it arrived.

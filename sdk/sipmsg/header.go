@@ -27,6 +27,9 @@ func (h Header) Is(name string) bool {
 	return len(h.fullName) == len(name) && strings.EqualFold(h.fullName, name)
 }
 
+// FullName is Name, with a compact form written out.
+func (h Header) FullName() string { return h.fullName }
+
 // String returns the header as it stands in the message, without its line end.
 func (h Header) String() string { return h.raw }
 
