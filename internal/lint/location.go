@@ -1,6 +1,7 @@
 package lint
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -14,11 +15,15 @@ func pidfParts(m *sipmsg.Message) []sipmsg.Part {
 	return slices.DeleteFunc(m.Parts(), func(p sipmsg.Part) bool { return p.MediaType() != pidf.MediaType })
 }
 
+func hasLocation(m *sipmsg.Message) bool {
+	return slices.ContainsFunc(pidfParts(m), func(p sipmsg.Part) bool { return readPresence(p.Content).located })
+}
+
 // location checks how an INVITE or an UPDATE conveys the handset's location.
 func (c *checker) location(items items) {
 	clause, values := items.cite(items.location), c.List("Geolocation")
 	if len(values) == 0 {
-		if slices.ContainsFunc(pidfParts(c.Message), func(p sipmsg.Part) bool { return readPresence(p.Content).located }) {
+		if hasLocation(c.Message) {
 			c.add(Error, "Geolocation", clause, "is missing, though the body has a location", "Add Geolocation: <cid:ID> with the part's Content-ID.")
 		} else if c.Has("Geolocation") {
 			c.add(Error, "Geolocation", items.cite(items.none), "is empty", "Leave it out when the handset has no location.")
@@ -91,10 +96,10 @@ func (c *checker) locationPart(id string, items items) {
 func (c *checker) presence(part sipmsg.Part, clause string) presence {
 	document := readPresence(part.Content)
 	if document.fault != "" {
-		c.add(Error, "body", clause, "has a PIDF document that cannot be used: "+quote(document.fault), pidfRemedy)
+		c.add(Error, "body", clause, "has a PIDF document that cannot be used: "+document.fault, pidfRemedy)
 	}
 	for _, repair := range document.repairs {
-		c.add(Warning, "body", "RFC 5491", "has a location that only a lenient reader takes: "+quote(repair), pidfRemedy)
+		c.add(Warning, "body", "RFC 5491", "has a location that only a lenient reader takes: "+repair, pidfRemedy)
 	}
 	return document
 }
@@ -103,4 +108,12 @@ type presence struct {
 	located bool
 	fault   string
 	repairs []string
+}
+
+func readPresence(content []byte) presence {
+	locations, repairs, err := pidf.Parse(content)
+	if err != nil && !errors.Is(err, pidf.ErrNoLocation) {
+		return presence{fault: err.Error()}
+	}
+	return presence{located: len(locations) > 0, repairs: repairs}
 }
