@@ -66,7 +66,9 @@ func (f *follower) observe(m capture.Message) {
 	}
 }
 
-func (c *call) isHandset(address netip.AddrPort) bool { return address.Addr() == c.invite.Source.Addr() }
+func (c *call) isHandset(address netip.AddrPort) bool {
+	return address.Addr() == c.invite.Source.Addr()
+}
 
 func (f *follower) invite(key callKey, m capture.Message) {
 	if c, ok := f.calls.Peek(key); ok && !c.isHandset(m.Source) {
