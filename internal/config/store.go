@@ -112,17 +112,27 @@ func (r *Redis) check(c *checker) {
 	if strings.ContainsAny(r.Prefix, "{}") {
 		c.fail("store.redis.prefix", "must not hold braces, which choose a cluster's slot")
 	}
-	if r.PasswordFile != "" {
-		c.path(&r.PasswordFile)
-		r.Password = c.token("store.redis.password_file", r.PasswordFile)
-	}
-	if r.SentinelPasswordFile != "" {
-		c.path(&r.SentinelPasswordFile)
-		r.SentinelPassword = c.token("store.redis.sentinel_password_file", r.SentinelPasswordFile)
-	}
+	r.Password = redisPassword(c, "store.redis.password_file", &r.PasswordFile)
+	r.SentinelPassword = redisPassword(c, "store.redis.sentinel_password_file", &r.SentinelPasswordFile)
 	if r.TLS != nil {
 		r.TLSConfig = r.TLS.load(c)
 	}
+}
+
+// redisPassword is less strict than a token, since whoever runs the server chooses it.
+func redisPassword(c *checker, key string, file *string) string {
+	if *file == "" {
+		return ""
+	}
+	c.path(file)
+	content, err := os.ReadFile(*file)
+	password := strings.TrimRight(strings.TrimPrefix(string(content), "\ufeff"), "\r\n")
+	if err != nil {
+		c.fail(key, "%v", err)
+	} else if password == "" {
+		c.fail(key, "%s is empty", *file)
+	}
+	return password
 }
 
 func (t *RedisTLS) load(c *checker) *tls.Config {

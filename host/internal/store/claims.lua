@@ -1,13 +1,14 @@
 -- Every change to the claims, as one atomic step on Redis's own clock. Times are in microseconds.
 --
 -- KEYS[1] is one hash, so that Redis keeps or loses all of it together:
---   name:NAME         JSON: [end of the claim, pool, owner, released]
+--   name:NAME         JSON: [end of the claim, pool, owner, released, the attempt that made it if nothing has touched it since]
 --   seat:POOL OWNER   the name that an owner holds in a pool
 --   server, era       the run_id of the server that last had the hash, and since when
 --   wary              "1" if claims may have been lost as the era began
 -- ARGV: the era that the host knows, the settling time, the idle life of the hash in ms, and the number of
 -- amendments; five values for each of those (verb, name, pool, owner, time left); then a question, if any:
--- "owner" with a name, or "claim" with pool, owner, time left and names.
+-- "owner" with a name, or "claim" with pool, owner, time left, attempt and names.
+-- The verbs are extend, release, verify, restore, and abandon, which has an attempt in place of the name.
 -- Returns the era, the answer, and a character for each amendment: "+" if it stands, "-" if it was refused.
 
 local hash = KEYS[1]
@@ -20,6 +21,7 @@ local settle, idle, count = tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[
 ---@field pool string
 ---@field owner string
 ---@field released boolean
+---@field attempt string|nil
 
 ---@param n number
 ---@return string
@@ -30,7 +32,7 @@ local function digits(n) return string.format('%.0f', n) end
 local function decode(text)
   if not text then return nil end
   local fields = cjson.decode(text)
-  return {ends = tonumber(fields[1]), pool = fields[2], owner = fields[3], released = fields[4]}
+  return {ends = tonumber(fields[1]), pool = fields[2], owner = fields[3], released = fields[4], attempt = fields[5]}
 end
 
 ---@param name string
@@ -49,7 +51,8 @@ local function write(name, old, new)
   if old and redis.call('HGET', hash, seat(old.pool, old.owner)) == name then
     redis.call('HDEL', hash, seat(old.pool, old.owner))
   end
-  redis.call('HSET', hash, 'name:' .. name, cjson.encode({digits(new.ends), new.pool, new.owner, new.released}))
+  local text = cjson.encode({digits(new.ends), new.pool, new.owner, new.released, new.attempt})
+  redis.call('HSET', hash, 'name:' .. name, text)
   if not new.released then redis.call('HSET', hash, seat(new.pool, new.owner), name) end
   idle = math.max(idle, tonumber(ARGV[3]) + (new.ends - now) / 1000)
 end
@@ -75,7 +78,11 @@ for i = 5, 4 + count * 5, 5 do
   -- In a new era, a free name's record may be older than the claim that a host remembers.
   local overtaken = verb == 'restore' and old and not own and old.ends <= now
   local stands = true
-  if verb == 'verify' and own and not old.released then
+  if verb == 'abandon' then
+    local taken = redis.call('HGET', hash, seat(pool, owner))
+    old = taken and read(taken)
+    if old and old.attempt == name then write(taken, old, {ends = now, pool = pool, owner = owner, released = true}) end
+  elseif verb == 'verify' and own and not old.released then
     stands = old.ends > now
   elseif not old or overtaken or own and not old.released then
     if own then pool = old.pool end
@@ -92,16 +99,16 @@ if ARGV[at] == 'owner' then
   local held = read(ARGV[at + 1])
   if held and not held.released and held.ends > now then answer = held.owner end
 elseif ARGV[at] == 'claim' then
-  local pool, owner, ends = ARGV[at + 1], ARGV[at + 2], now + ARGV[at + 3]
+  local pool, owner, ends, attempt = ARGV[at + 1], ARGV[at + 2], now + ARGV[at + 3], ARGV[at + 4]
   local name, old = redis.call('HGET', hash, seat(pool, owner)), nil
   if name then
     old = read(name)
-    ends = math.max(ends, old.ends)
+    ends, attempt = math.max(ends, old.ends), nil
   elseif wary == '1' and now < era + settle then
     answer = '!'
   else
     local oldest = now + 1
-    for i = at + 4, #ARGV do
+    for i = at + 5, #ARGV do
       local text = redis.call('HGET', hash, 'name:' .. ARGV[i])
       local since = text and tonumber(string.match(text, '%d+')) or 0
       if since < oldest then name, old, oldest = ARGV[i], text, since end
@@ -110,7 +117,7 @@ elseif ARGV[at] == 'claim' then
     old = decode(old)
   end
   if name then
-    write(name, old, {ends = ends, pool = pool, owner = owner, released = false})
+    write(name, old, {ends = ends, pool = pool, owner = owner, released = false, attempt = attempt})
     answer = name
   end
 end

@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"syscall"
+	"slices"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -25,6 +26,7 @@ type file struct {
 	committed *outcome
 
 	db      *bolt.DB
+	opened  os.FileInfo
 	journal *journal
 	// refused is the file that could not be read, and why. It is not tried again until it changes.
 	refused    os.FileInfo
@@ -44,25 +46,31 @@ func (f *file) connect(context.Context) error {
 		return nil
 	}
 	before, _ := os.Stat(f.path)
-	if before != nil && f.refused != nil && os.SameFile(before, f.refused) && before.ModTime().Equal(f.refused.ModTime()) {
+	if os.SameFile(before, f.refused) && before.ModTime().Equal(f.refused.ModTime()) {
 		return f.refusal
 	}
-	err := f.open()
-	var system syscall.Errno
-	switch {
+	switch err := f.open(); {
 	case err == nil:
 		return nil
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("%s is locked by another process; give each host its own state_dir", f.path)
-	case errors.As(err, &system):
-		if before == nil {
-			_ = os.Remove(f.path) // Half made on a full disk, it would pass for a damaged one.
-		}
+	case before == nil || before.Size() == 0:
+		_ = os.Truncate(f.path, 0) // Half made on a full disk, it would pass for a damaged one.
 		return fmt.Errorf("%s: %w", f.path, err)
-	default:
+	case unreadable(err):
 		f.refused, f.refusal = before, fmt.Errorf("%s is left as it is; move it away to start afresh: %w", f.path, err)
 		return f.refusal
+	default:
+		return fmt.Errorf("%s: %w", f.path, err)
 	}
+}
+
+// unreadable tells whether the error lies in what the file holds.
+func unreadable(err error) bool {
+	return slices.ContainsFunc([]error{
+		errDamaged, errForeign, bolterrors.ErrInvalid, bolterrors.ErrChecksum, bolterrors.ErrVersionMismatch,
+		bolterrors.ErrBucketExists, bolterrors.ErrBucketNotFound,
+	}, func(cause error) bool { return errors.Is(err, cause) })
 }
 
 func (f *file) open() error {
@@ -82,6 +90,9 @@ func (f *file) open() error {
 		if err != nil {
 			return err
 		}
+		if f.opened, err = handle.Stat(); err != nil {
+			return err
+		}
 		found, err = readContents(f.db)
 		return err
 	})
@@ -92,16 +103,21 @@ func (f *file) open() error {
 		f.close()
 		return err
 	}
+	// What memory holds is newer than what the file does, and the file may not be the one that had it.
+	f.store.table.unsave()
 	f.journal, f.mapIsStale = found.journal, true
 	for _, e := range found.entries {
 		f.store.table.adopt(nil, e)
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	newer := maps.Clone(f.claims)
 	for name, c := range found.claims {
-		f.set(name, c)
+		if _, known := newer[name]; !known {
+			f.set(name, c)
+		}
 	}
-	clear(f.touched)
+	f.touched = newer
 	return nil
 }
 
@@ -133,6 +149,9 @@ func (f *file) flush(context.Context) error {
 			return f.db.Update(func(tx *bolt.Tx) error { return writeChanges(tx, plan, claims) })
 		})
 		if err != nil {
+			if unreadable(err) {
+				f.close()
+			}
 			return fmt.Errorf("%s: %w", f.path, err)
 		}
 		f.journal.commit(plan)
@@ -153,6 +172,10 @@ func (f *file) flush(context.Context) error {
 }
 
 func (f *file) tend(ctx context.Context) error {
+	if now, _ := os.Stat(f.path); !os.SameFile(now, f.opened) {
+		f.close()
+		return fmt.Errorf("%s was removed or replaced", f.path)
+	}
 	if f.journal.wasteful(0, f.store.table.size()) && f.store.table.unsaved() == 0 {
 		if err := f.flush(ctx); err != nil {
 			return err
@@ -175,7 +198,7 @@ func (f *file) claim(ctx context.Context, request Request) (string, error) {
 	if f.committed == nil {
 		f.committed = &outcome{done: make(chan struct{})}
 	}
-	committed := f.committed
+	committed, made := f.committed, f.claims[name]
 	f.mu.Unlock()
 
 	f.store.hurry.raise()
@@ -191,8 +214,11 @@ func (f *file) claim(ctx context.Context, request Request) (string, error) {
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
-	if !had {
-		f.store.Release(name, request.Owner)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	// Nobody has learnt of a new claim, unless a second request has renewed it meanwhile.
+	if !had && f.claims[name] == made {
+		f.set(name, claim{until: time.Now()})
 	}
 	return "", backendError{err}
 }

@@ -27,6 +27,7 @@ var (
 	claimsBucket  = []byte("claims")
 
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+	errForeign = errors.New("not a call store that this release can read")
 	errDamaged = errors.New("the file is damaged")
 )
 
@@ -149,10 +150,10 @@ func setUp(tx *bolt.Tx) error {
 func (c *contents) read(tx *bolt.Tx) error {
 	meta, segments, claims := tx.Bucket(metaBucket), tx.Bucket(journalBucket), tx.Bucket(claimsBucket)
 	if meta == nil {
-		return errors.New("it is not a call store")
+		return errForeign
 	}
 	if version := meta.Get(versionKey); string(version) != formatVersion {
-		return fmt.Errorf("it has format %.20q, and this release reads format %s", version, formatVersion)
+		return fmt.Errorf("%w: it has format %.20q, not %s", errForeign, version, formatVersion)
 	}
 	if segments == nil || claims == nil {
 		return fmt.Errorf("%w: a bucket is missing", errDamaged)

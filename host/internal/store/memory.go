@@ -49,8 +49,8 @@ func (m *memory) take(request Request) (name string, had bool, err error) {
 	now := time.Now()
 	next := claim{request.Pool, request.Owner, now.Add(request.TTL)}
 	if name, had = m.held[seat{request.Pool, request.Owner}]; had {
-		if until := m.claims[name].until; until.After(next.until) {
-			next.until = until
+		if until := m.claims[name].until; !next.until.After(until) {
+			next.until = until.Add(1) // A renewal always shows.
 		}
 	} else {
 		freeSince := now.Add(1)

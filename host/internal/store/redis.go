@@ -166,7 +166,10 @@ func (r *redis) write(ctx context.Context, batch []*entry, onlyIfAbsent bool) er
 }
 
 func (r *redis) refresh(ctx context.Context, key string) error {
-	before, _ := r.store.table.get(key)
+	before, saved := r.store.table.get(key)
+	if before != nil && !saved {
+		return nil
+	}
 	reply, err := within(ctx, r.store.timeout, func(ctx context.Context) (*goredis.StringCmd, error) {
 		reply := r.client().Get(ctx, r.key(key))
 		return reply, failure(reply.Err())

@@ -2,8 +2,10 @@ package store
 
 import (
 	"context"
+	"crypto/rand"
 	_ "embed"
 	"fmt"
+	"maps"
 	"sync"
 	"time"
 
@@ -39,10 +41,12 @@ type redisClaims struct {
 
 	mu  sync.Mutex
 	own map[string]claim
+	// abandoned are attempts that Redis may have granted after the caller had stopped waiting.
+	abandoned map[string]seat
 }
 
 func newRedisClaims(r *redis) *redisClaims {
-	return &redisClaims{redis: r, turn: make(chan struct{}, 1), own: map[string]claim{}}
+	return &redisClaims{redis: r, turn: make(chan struct{}, 1), own: map[string]claim{}, abandoned: map[string]seat{}}
 }
 
 // watch writes the queued amendments, and finds out whether a new era has begun.
@@ -62,7 +66,8 @@ func (c *redisClaims) verify(ctx context.Context) error {
 }
 
 func (c *redisClaims) claim(ctx context.Context, request Request) (string, error) {
-	question := append(make([]any, 0, 4+len(request.Names)), "claim", request.Pool, request.Owner, request.TTL.Microseconds())
+	attempt := rand.Text()
+	question := []any{"claim", request.Pool, request.Owner, request.TTL.Microseconds(), attempt}
 	for _, name := range request.Names {
 		question = append(question, name)
 	}
@@ -77,6 +82,9 @@ func (c *redisClaims) claim(ctx context.Context, request Request) (string, error
 	})
 	switch {
 	case err != nil:
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.abandoned[attempt] = seat{request.Pool, request.Owner}
 		return "", err
 	case name == settling:
 		return "", errSettling
@@ -180,9 +188,13 @@ func (c *redisClaims) send(ctx context.Context, verb string, question []any) (er
 			}
 		}
 	}
+	abandoned := maps.Clone(c.abandoned)
 	c.mu.Unlock()
+	for attempt, s := range abandoned {
+		args = append(args, "abandon", attempt, s.pool, s.owner, 0)
+	}
 
-	args[3] = len(sent)
+	args[3] = len(sent) + len(abandoned)
 	keys := []string{c.redis.prefix + "claims"}
 	reply, err := claimsScript.Run(ctx, c.redis.client(), keys, append(args, question...)...).StringSlice()
 	if err != nil {
@@ -190,14 +202,17 @@ func (c *redisClaims) send(ctx context.Context, verb string, question []any) (er
 		return "", "", err
 	}
 	// A refusal in a new era may rest on stale records. The restoring that follows settles it.
-	c.note(sent, reply[2], verb == "restore" || reply[0] == c.era)
+	c.note(sent, abandoned, reply[2], verb == "restore" || reply[0] == c.era)
 	return reply[0], reply[1], nil
 }
 
 // note brings this host's claims into line with what Redis made of the amendments.
-func (c *redisClaims) note(sent []amendment, outcomes string, trustRefusals bool) {
+func (c *redisClaims) note(sent []amendment, abandoned map[string]seat, outcomes string, trustRefusals bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	for attempt := range abandoned {
+		delete(c.abandoned, attempt)
+	}
 	for i, a := range sent {
 		stands, known := outcomes[i] == '+', c.own[a.name].owner == a.owner
 		switch {

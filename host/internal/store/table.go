@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"maps"
 	"sync"
 	"time"
@@ -68,11 +69,13 @@ func (t *table) adopt(before, found *entry) {
 	defer t.mu.Unlock()
 	switch {
 	case t.entries[found.key] != before || before != nil && !before.saved:
-	case found.live(nowMilli()):
+	case !found.live(nowMilli()):
+		if before != nil {
+			t.remove(before)
+		}
+	case before == nil || before.expires != found.expires || !bytes.Equal(before.value, found.value):
 		found.saved = true
 		t.set(found)
-	case before != nil:
-		t.remove(before)
 	}
 }
 
@@ -152,6 +155,11 @@ func (t *table) save(write func(batch []*entry) error) error {
 		}
 	}
 	return err
+}
+
+// unsave queues every entry again, for a backend that has started afresh. Only the worker may call it.
+func (t *table) unsave() {
+	t.each(func(e *entry) { e.saved, t.changed[e.key] = false, struct{}{} })
 }
 
 func (t *table) size() int64 {

@@ -9,6 +9,8 @@ const (
 	// tendEvery is also the time between two attempts to reach a backend that is down.
 	tendEvery  = 250 * time.Millisecond
 	sweepEvery = 5 * time.Second
+	// flapping is the span within which a second fault is neither logged nor retried at once.
+	flapping = 5 * time.Second
 	// remindEvery is how often a lasting fault is logged again.
 	remindEvery = time.Minute
 )
@@ -28,8 +30,10 @@ func (s signal) raise() {
 // worker is the one goroutine that writes to the backend and brings it back after a failure.
 type worker struct {
 	*Store
-	down     bool
-	reported time.Time
+	down bool
+	// announced tells that the log's last word is that the backend is down.
+	announced         bool
+	reported, faulted time.Time
 }
 
 func (s *Store) work(stop context.Context) {
@@ -61,7 +65,11 @@ func (s *Store) work(stop context.Context) {
 			w.flush(ctx)
 		case err := <-s.faults:
 			w.fail(err)
-			w.connect(ctx)
+			// One late answer is forgiven at once. A slow server is left alone until the next tick.
+			if time.Since(w.faulted) > flapping {
+				w.connect(ctx)
+			}
+			w.faulted = time.Now()
 		case <-tend.C:
 			if w.down {
 				w.connect(ctx)
@@ -85,10 +93,10 @@ func (w *worker) connect(ctx context.Context) {
 		w.fail(err)
 		return
 	}
-	if !w.reported.IsZero() {
+	if w.announced {
 		w.log.Info("the call store is available again")
 	}
-	w.down, w.reported = false, time.Time{}
+	w.down, w.announced = false, false
 	w.healthy.Store(true)
 }
 
@@ -114,8 +122,8 @@ func (w *worker) drain(ctx context.Context) error {
 func (w *worker) fail(err error) {
 	w.down = true
 	w.healthy.Store(false)
-	if time.Since(w.reported) >= remindEvery {
-		w.reported = time.Now()
+	if quiet := time.Since(w.reported); quiet > remindEvery || quiet > flapping && !w.announced {
+		w.reported, w.announced = time.Now(), true
 		w.log.Error("the call store is unavailable; serving from memory and trying again", "error", err)
 	}
 }
