@@ -15,8 +15,11 @@ var civicElements = append([]string{
 // civicExtensions have a namespace of their own (RFC 6848 §5).
 var civicExtensions = []string{"PN", "MP", "STP", "HNP"}
 
-// CivicElement returns the key of Location.Civic for an element's name in any case, or "" if there is none.
-func CivicElement(name string) string {
+// CivicElements returns the keys that Location.Civic can have.
+func CivicElements() []string { return slices.Clone(civicElements) }
+
+// civicElement returns the key for an element's name in any case, or "" if there is none.
+func civicElement(name string) string {
 	if i := slices.IndexFunc(civicElements, func(known string) bool { return strings.EqualFold(known, name) }); i >= 0 {
 		return civicElements[i]
 	}
@@ -26,7 +29,7 @@ func CivicElement(name string) string {
 func readCivic(address node) map[string]string {
 	var civic map[string]string
 	for n := range address.children() {
-		key, value := CivicElement(n[0].name), n.text()
+		key, value := civicElement(n[0].name), n.text()
 		if key == "" || value == "" || civic[key] != "" {
 			continue
 		}

@@ -1,0 +1,193 @@
+package table
+
+import (
+	"hash/maphash"
+	"iter"
+	"log/slog"
+	"math"
+	"math/bits"
+	"slices"
+	"strings"
+
+	"github.com/mayday/mayday/plugins/location/internal/access"
+	"github.com/mayday/mayday/sdk/pidf"
+)
+
+const (
+	radioColumn = ownColumns + iota
+	mccColumn
+	mncColumn
+	areaColumn
+	cellColumn
+)
+
+var cellFormat = format{
+	columns: append(slices.Clone(siteColumns), [][]string{
+		{"radio", "rat"}, {"mcc"}, {"net", "mnc"}, {"area", "lac", "tac"}, {"cell", "cellid", "cid", "ci", "eci", "nci"},
+	}...),
+	required: []int{mccColumn, mncColumn, areaColumn, cellColumn, lonColumn, latColumn},
+	headerless: func(fields []string) []int {
+		if len(fields) < 8 {
+			return nil
+		}
+		if _, known := radios[strings.ToUpper(strings.TrimSpace(fields[0]))]; !known {
+			return nil
+		}
+		return []int{
+			radioColumn: 0, mccColumn: 1, mncColumn: 2, areaColumn: 3, cellColumn: 4,
+			lonColumn: 6, latColumn: 7, rangeColumn: 8, psapColumn: -1,
+		}
+	},
+}
+
+// otherRadio is one whose cells no SIP header that is read here can name.
+const otherRadio = access.NR + 1
+
+var radios = map[string]access.Radio{
+	"GSM": access.GSM, "GERAN": access.GSM, "2G": access.GSM,
+	"UMTS": access.UMTS, "UTRAN": access.UMTS, "WCDMA": access.UMTS, "3G": access.UMTS,
+	"LTE": access.LTE, "E-UTRAN": access.LTE, "4G": access.LTE, "NBIOT": access.LTE,
+	"NR": access.NR, "5G": access.NR, "CDMA": otherRadio,
+}
+
+// cellKey packs an id: radio in 3 bits, MCC and MNC in 10 each, and the cell in 36.
+type cellKey struct {
+	packed uint64
+	area   uint32
+}
+
+func keyOf(id access.CellID) cellKey {
+	return cellKey{uint64(id.Radio)<<56 | uint64(id.MCC)<<46 | uint64(id.MNC)<<36 | id.Cell, id.Area}
+}
+
+// cell takes 32 bytes and holds no pointer, so the garbage collector never looks at it.
+type cell struct {
+	packed   uint64
+	area     uint32
+	lat, lon int32 // in units of 1e-7 degrees
+	metres   uint32
+	psap     uint32 // an index into Cells.psaps
+}
+
+// chunkSize lets the table grow without being copied.
+const chunkSize = 4096
+
+// Cells is a table of cells.
+type Cells struct {
+	chunks []*[chunkSize]cell
+	count  int
+	psaps  []string
+	// slots is a hash table with linear probing. A slot holds a row's number plus one.
+	slots []uint32
+	seed  maphash.Seed
+}
+
+// LoadCells reads tables in OpenCelliD's format. Of two rows for one cell, the later one holds.
+func LoadCells(paths []string, log *slog.Logger) (*Cells, error) {
+	c := &Cells{psaps: []string{""}, seed: maphash.MakeSeed()}
+	psaps := map[string]uint32{"": 0}
+	for _, path := range paths {
+		skipped := 0
+		err := cellFormat.read(path, func(r *row) error {
+			id, nameable := r.cellID()
+			center, radius := r.circle()
+			uri := r.psap()
+			if r.err != nil {
+				return r.err
+			}
+			if !nameable || uri == "" && center == (pidf.Position{}) {
+				skipped++
+				return nil
+			}
+			if _, seen := psaps[uri]; !seen {
+				psaps[uri], c.psaps = uint32(len(c.psaps)), append(c.psaps, uri)
+			}
+			c.add(cell{
+				packed: keyOf(id).packed, area: id.Area, metres: uint32(math.Ceil(radius)), psap: psaps[uri],
+				lat: int32(math.Round(center.Lat * 1e7)), lon: int32(math.Round(center.Lon * 1e7)),
+			})
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		if skipped > 0 {
+			log.Warn("left out cells without a position, or with an id that no 3GPP header can hold", "file", path, "count", skipped)
+		}
+	}
+	c.slots = make([]uint32, 1<<bits.Len(uint(c.count+c.count/2)))
+	for i := range c.count {
+		*c.slot(cellKey{c.row(i).packed, c.row(i).area}) = uint32(i + 1)
+	}
+	return c, nil
+}
+
+func (r *row) cellID() (id access.CellID, nameable bool) {
+	if name := r.text(radioColumn); name != "" {
+		var known bool
+		if id.Radio, known = radios[strings.ToUpper(name)]; !known {
+			r.fail(radioColumn, "GSM, UMTS, LTE or NR")
+		}
+	}
+	mcc, mnc, area, number := r.whole(mccColumn), r.whole(mncColumn), r.whole(areaColumn), r.whole(cellColumn)
+	id.MCC, id.MNC, id.Area, id.Cell = uint16(mcc), uint16(mnc), uint32(area), uint64(number)
+	return id, id.Radio != otherRadio && min(mcc, mnc, area, number) >= 0 && max(mcc, mnc) < 1000 && area < 1<<24 && number < 1<<36
+}
+
+func (c *Cells) add(row cell) {
+	if c.count%chunkSize == 0 {
+		c.chunks = append(c.chunks, new([chunkSize]cell))
+	}
+	*c.row(c.count) = row
+	c.count++
+}
+
+func (c *Cells) row(i int) *cell { return &c.chunks[i/chunkSize][i%chunkSize] }
+
+// slot returns the key's slot, or the empty one where it belongs.
+func (c *Cells) slot(key cellKey) *uint32 {
+	for i := maphash.Comparable(c.seed, key); ; i++ {
+		slot := &c.slots[i&uint64(len(c.slots)-1)]
+		if *slot == 0 {
+			return slot
+		}
+		if row := c.row(int(*slot - 1)); row.packed == key.packed && row.area == key.area {
+			return slot
+		}
+	}
+}
+
+// Find looks a cell up.
+func (c *Cells) Find(id access.CellID) (Site, bool) {
+	radios := []access.Radio{id.Radio, access.AnyRadio}
+	if id.Radio == access.AnyRadio {
+		radios = []access.Radio{access.LTE, access.UMTS, access.AnyRadio} // these two share a layout
+	}
+	for _, id.Radio = range radios {
+		if slot := *c.slot(keyOf(id)); slot != 0 {
+			return c.site(c.row(int(slot - 1))), true
+		}
+	}
+	return Site{}, false
+}
+
+func (c *Cells) site(row *cell) Site {
+	center := pidf.Position{Lat: float64(row.lat) / 1e7, Lon: float64(row.lon) / 1e7}
+	return Site{Place: pidf.Location{Shape: shape(center, float64(row.metres)), Method: "Cell"}, PSAP: c.psaps[row.psap]}
+}
+
+// All yields the cells in the order of their rows.
+func (c *Cells) All() iter.Seq2[access.CellID, Site] {
+	return func(yield func(access.CellID, Site) bool) {
+		for i := range c.count {
+			row := c.row(i)
+			id := access.CellID{
+				Radio: access.Radio(row.packed >> 56), MCC: uint16(row.packed >> 46 & 1023), MNC: uint16(row.packed >> 36 & 1023),
+				Area: row.area, Cell: row.packed & (1<<36 - 1),
+			}
+			if *c.slot(keyOf(id)) == uint32(i+1) && !yield(id, c.site(row)) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,119 @@
+// Package location is the plugin that finds where a caller is and which PSAP answers there.
+package location
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/mayday/mayday/plugins/location/internal/access"
+	"github.com/mayday/mayday/plugins/location/internal/boundary"
+	"github.com/mayday/mayday/plugins/location/internal/civic"
+	"github.com/mayday/mayday/plugins/location/internal/settings"
+	"github.com/mayday/mayday/plugins/location/internal/table"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/pidf"
+)
+
+type plugin struct {
+	network     string
+	addLocation string
+	boundaries  *boundary.Set
+	rules       civic.Rules
+	cells       *table.Cells
+	lines       table.Lines
+	fallback    *pidf.Location
+	servers     *settings.Servers
+}
+
+// New is the plugin's [sdk.Factory].
+func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
+	p, err := load(config)
+	if err != nil {
+		return nil, err
+	}
+	return &sdk.Plugin{
+		Inspect: p.inspect, InspectWhen: inspectFilters(),
+		Apply: p.apply, ApplyWhen: applyFilters(),
+		Standing: standingEdits(),
+		Waits:    p.servers.Count > 0,
+		Close:    p.servers.Close,
+	}, nil
+}
+
+func load(config sdk.Config) (*plugin, error) {
+	s, err := settings.Read(config)
+	if err != nil {
+		return nil, err
+	}
+	p := &plugin{network: config.Network.Name, addLocation: s.AddLocation.Value}
+	var errs [6]error
+	var files sync.WaitGroup
+	files.Go(func() { p.boundaries, errs[0] = boundary.Load(s.Boundaries, s.Log) })
+	files.Go(func() { p.cells, errs[1] = table.LoadCells(s.Cells, s.Log) })
+	files.Go(func() { p.lines, errs[2] = table.LoadLines(s.Lines) })
+	p.rules, errs[3] = s.Rules()
+	p.fallback, errs[4] = s.Default()
+	p.servers, errs[5] = s.Servers()
+	files.Wait()
+	return p, errors.Join(errs[:]...)
+}
+
+// laterMethods can carry a location inside a dialog. ACK and BYE would cost a plugin call for nothing.
+var laterMethods = []string{"INVITE", "UPDATE", "PUBLISH", "INFO", "MESSAGE", "PRACK", "NOTIFY", "OPTIONS", "REFER"}
+
+func inspectFilters() []sdk.Filter {
+	filters := []sdk.Filter{{All: sdk.Initial | sdk.Emergency}, {All: sdk.Initial | sdk.EmergencyRegistration}}
+	for _, kind := range []sdk.Traits{sdk.InDialog, sdk.Response} {
+		later := sdk.Filter{All: sdk.Emergency | sdk.AsECSCF | kind, None: sdk.ToCaller, Methods: laterMethods}
+		later.Headers = append([]string{geolocation}, access.Headers...)
+		filters = append(filters, later)
+		later.Headers = []string{"Content-Type"}
+		for _, later.Containing = range []string{"xml", "multipart"} {
+			filters = append(filters, later)
+		}
+	}
+	return filters
+}
+
+func applyFilters() []sdk.Filter {
+	filters := []sdk.Filter{
+		{All: sdk.Emergency | sdk.Requested | sdk.Forwarded, None: sdk.ToCaller},
+		{All: sdk.Emergency | sdk.TakesPublish | sdk.InDialog, None: sdk.ToCaller, Methods: []string{"PUBLISH"}},
+		{All: sdk.Emergency | sdk.TakesPublish | sdk.Response | sdk.ToCaller, Methods: []string{"INVITE"}},
+	}
+	for _, claim := range claims {
+		filters = append(filters, claim.filters(0)...)
+	}
+	return filters
+}
+
+func standingEdits() []sdk.Standing {
+	private := sdk.Standing{
+		When:  sdk.Filter{All: sdk.Private, None: sdk.ToCaller},
+		Edits: []sdk.Edit{sdk.RemoveHeader(geolocation), sdk.RemoveHeader(geolocationRouting), sdk.RemoveParts(pidf.MediaType)},
+	}
+	for _, name := range access.Headers {
+		private.Edits = append(private.Edits, sdk.RemoveHeader(name))
+	}
+	standing := []sdk.Standing{private}
+	for _, claim := range claims {
+		for _, filter := range claim.filters(sdk.Failed) {
+			standing = append(standing, sdk.Standing{When: filter, Edits: []sdk.Edit{sdk.RemoveHeader(claim.header)}})
+		}
+	}
+	return standing
+}
+
+func (p *plugin) inspect(ctx context.Context, request *sdk.Request) (sdk.Result, error) {
+	s := p.newSearch(ctx, request)
+	var result sdk.Result
+	if request.Traits.Has(sdk.Initial) {
+		result = s.first()
+	} else {
+		result = s.later()
+	}
+	result.WantApply = result.WantApply || len(disguised(s.documents)) > 0 && s.asECSCF ||
+		len(dropClaims(request.Message, request.Context.Trusted)) > 0
+	return result, nil
+}
