@@ -1,0 +1,60 @@
+package handset
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// status is an exit status as Nagios, Icinga and their kin read it.
+type status int
+
+const (
+	statusOK status = iota
+	statusWarning
+	statusCritical
+	statusUnknown
+)
+
+func (s status) Error() string { return [...]string{"OK", "WARNING", "CRITICAL", "UNKNOWN"}[s] }
+
+// ExitCode is the status for the process to exit with.
+func (s status) ExitCode() int { return int(s) }
+
+// unknown reports options that no call can be placed with.
+func unknown(cmd *cobra.Command, err error) error {
+	fmt.Fprintf(cmd.ErrOrStderr(), "%v: %s\n", statusUnknown, printable(err.Error()))
+	return statusUnknown
+}
+
+// expectation is how the operator says that the call should go.
+type expectation struct{ outcome, psap string }
+
+func (e expectation) judge(r Result) (status, string) {
+	met := e.outcome == string(r.Outcome) ||
+		(r.Outcome == Rejected || r.Outcome == FellBack) && e.outcome == strconv.Itoa(r.Response.Status)
+	switch {
+	case !met && e.outcome == string(Answered):
+		return statusCritical, r.Summary
+	case !met:
+		return statusCritical, fmt.Sprintf("%s; expected %s", r.Summary, e.outcome)
+	case e.psap != "" && !strings.Contains(answerer(r.Response), e.psap):
+		return statusCritical, fmt.Sprintf("%s; expected the PSAP %q", r.Summary, e.psap)
+	case len(r.Warnings) > 0:
+		return statusWarning, r.Summary + "; " + strings.Join(r.Warnings, "; ")
+	}
+	return statusOK, r.Summary
+}
+
+func (e expectation) report(out io.Writer, r Result) error {
+	s, text := e.judge(r)
+	// To a monitoring system, a bar begins performance data.
+	fmt.Fprintf(out, "%v: %s\n", s, strings.ReplaceAll(printable(text), "|", "/"))
+	if s == statusOK {
+		return nil
+	}
+	return s
+}
