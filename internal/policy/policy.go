@@ -1,0 +1,138 @@
+// Package policy compiles the operator's Rego with the default policy, and evaluates it.
+package policy
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/metrics"
+	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/open-policy-agent/opa/v1/storage"
+	"github.com/open-policy-agent/opa/v1/storage/inmem"
+	"github.com/open-policy-agent/opa/v1/topdown"
+
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/policies"
+	"github.com/mayday/mayday/sdk"
+)
+
+var decisionRef = ast.MustParseRef("data.mayday.decision")
+
+// Policy is a compiled policy. It is safe for concurrent use.
+type Policy struct {
+	// Revision changes when a rule or a setting does.
+	Revision string
+
+	query rego.PreparedEvalQuery
+	read  *selection
+}
+
+// Load compiles the policy that the config names.
+func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
+	s, err := readSources(cfg)
+	if err != nil {
+		return nil, err
+	}
+	compiler, err := newCompiler()
+	if err != nil {
+		return nil, err
+	}
+	if compiler.Compile(s.modules); compiler.Failed() {
+		return nil, compiler.Errors
+	}
+	if len(compiler.GetRulesExact(decisionRef)) == 0 {
+		return nil, errors.New("package mayday takes the place of the default policy, so it must define decision")
+	}
+	store, err := s.store()
+	if err != nil {
+		return nil, err
+	}
+	query, err := rego.New(rego.Query(decisionRef.String()), rego.Compiler(compiler), rego.Store(store),
+		rego.StrictBuiltinErrors(true),
+		rego.GenerateJSON(func(term *ast.Term, _ *rego.EvalContext) (any, error) { return term, nil }),
+	).PrepareForEval(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &Policy{Revision: s.revision(), query: query, read: selectionOf(compiler.Modules)}, nil
+}
+
+// newCompiler checks rules against the input's schema, and knows no builtin that reaches the network or the clock.
+func newCompiler() (*ast.Compiler, error) {
+	text, err := policies.Files.ReadFile("input.schema.json")
+	if err != nil {
+		return nil, err
+	}
+	var schema any
+	if err := json.NewDecoder(bytes.NewReader(text)).Decode(&schema); err != nil {
+		return nil, err
+	}
+	schemas := ast.NewSchemaSet()
+	schemas.Put(ast.SchemaRootRef, schema)
+	capabilities := ast.CapabilitiesForThisVersion()
+	capabilities.AllowNet = []string{}
+	capabilities.Builtins = slices.DeleteFunc(capabilities.Builtins, func(b *ast.Builtin) bool { return b.Nondeterministic })
+	return ast.NewCompiler().WithCapabilities(capabilities).WithSchemas(schemas), nil
+}
+
+func (s *sources) store() (storage.Store, error) {
+	store := inmem.NewWithOpts(inmem.OptRoundTripOnWrite(false), inmem.OptReturnASTValuesOnRead(true))
+	return store, storage.WriteOne(context.Background(), store, storage.AddOp, storage.RootPath, s.data)
+}
+
+// Decide evaluates the policy for a request with its facts. The error holds nothing from the request.
+func (p *Policy) Decide(request *sdk.Request, timeout time.Duration) (sdk.Decision, error) {
+	var decision sdk.Decision
+	cancel := topdown.NewCancel()
+	defer time.AfterFunc(timeout, cancel.Cancel).Stop()
+	results, err := p.query.Eval(context.Background(),
+		rego.EvalParsedInput(toTerm(reflect.ValueOf(newInput(request, p.read)), p.read).Value),
+		rego.EvalMetrics(metrics.NoOp()), rego.EvalExternalCancel(cancel))
+	if err != nil {
+		return decision, describe(err, timeout)
+	}
+	if len(results) == 0 {
+		return decision, errors.New("the decision is undefined")
+	}
+	var unknown []string
+	term := results[0].Expressions[0].Value.(*ast.Term)
+	if err := fromTerm(term, reflect.ValueOf(&decision).Elem(), &unknown); err != nil {
+		return decision, fmt.Errorf("the decision: %w", err)
+	}
+	for _, key := range unknown {
+		decision.Warnings = append(decision.Warnings, "the decision has the unknown key "+key)
+	}
+	return decision, check(&decision)
+}
+
+// describe leaves out OPA's message, which may quote the caller's data.
+func describe(err error, timeout time.Duration) error {
+	var failure *topdown.Error
+	switch {
+	case topdown.IsCancel(err):
+		return fmt.Errorf("no decision within %v", timeout.Round(time.Millisecond))
+	case errors.As(err, &failure) && failure.Location != nil:
+		return fmt.Errorf("%s:%d: %s", failure.Location.File, failure.Location.Row, failure.Code)
+	}
+	return errors.New("the evaluation failed")
+}
+
+func check(d *sdk.Decision) error {
+	switch d.Action {
+	case sdk.Pass, sdk.Route, sdk.AlternativeService:
+		return nil
+	case sdk.Reject:
+		if d.Status < 400 || d.Status > 699 {
+			return fmt.Errorf("rule %q rejects with status %d; want 400 to 699", d.Rule, d.Status)
+		}
+		return nil
+	}
+	return fmt.Errorf("rule %q has the action %q; want pass, route, alternative_service or reject", d.Rule, d.Action)
+}

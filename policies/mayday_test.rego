@@ -1,0 +1,1 @@
+package mayday_test
