@@ -1,0 +1,56 @@
+package identity
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// withhold takes the caller's identity out of all that they send (TS 23.167 §4.1, RFC 3323 §5).
+var withhold = []sdk.Standing{
+	{
+		When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller},
+		Edits: append(remove(
+			asserted, preferred, "Remote-Party-ID", "Identity", "Reply-To", "Organization", "Referred-By",
+			"Authorization", "Proxy-Authorization", "P-Visited-Network-ID", "P-Served-User",
+		), sdk.Anonymize("Contact")),
+	},
+	{When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller | sdk.Response}, Edits: []sdk.Edit{sdk.Anonymize("From")}},
+	{When: sdk.Filter{All: sdk.Private | sdk.Response, None: sdk.ToCaller}, Edits: []sdk.Edit{sdk.Anonymize("To")}},
+}
+
+// withheld is the plugin's stored state: what the caller must find again in the messages that reach them.
+type withheld struct {
+	From    string `json:"from"`
+	Contact string `json:"contact"`
+}
+
+func keepPrivate(r *sdk.Request, result *sdk.Result) (err error) {
+	m := r.Message
+	saved := withheld{From: m.Get("From")}
+	if !r.Traits.Has(sdk.Initial) {
+		if err := json.Unmarshal(r.State, &saved); err != nil {
+			return fmt.Errorf("stored state: %w", err)
+		}
+	}
+	switch contact := sipmsg.ParseAddress(m.Get("Contact")).URI; {
+	case r.Traits.Has(sdk.Response | sdk.ToCaller):
+		result.Edits = append(result.Edits, sdk.SetHeader("From", saved.From))
+	case r.Traits.Has(sdk.ToCaller):
+		result.Edits = append(result.Edits, sdk.SetHeader("To", saved.From))
+		if sipmsg.IsSafeURI(saved.Contact) {
+			result.Edits = append(result.Edits, sdk.SetURI(saved.Contact))
+		}
+	case r.Traits.Has(sdk.Initial), contact != "" && contact != saved.Contact && refreshesTarget(m):
+		saved.Contact = contact
+		result.State, err = json.Marshal(saved)
+	}
+	return err
+}
+
+func refreshesTarget(m *sipmsg.Message) bool {
+	_, method := m.CSeq()
+	return (method == "INVITE" || method == "UPDATE") && m.Status < 300
+}
