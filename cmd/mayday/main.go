@@ -1,0 +1,57 @@
+// Command mayday handles emergency calls for a SIP proxy.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+	_ "time/tzdata" // for policies that go by local time, on machines without zone files
+
+	"github.com/spf13/cobra"
+
+	"github.com/mayday/mayday/internal/check"
+	"github.com/mayday/mayday/internal/cli"
+	"github.com/mayday/mayday/internal/policytest"
+	"github.com/mayday/mayday/internal/serve"
+)
+
+// version is set by `make dist`.
+var version string
+
+func main() {
+	root := &cobra.Command{
+		Use:           "mayday",
+		Short:         "Emergency-call handling for the SIP proxy that you already run",
+		Example:       "  mayday demo\n  mayday check --config mayday.yaml invite.sip\n  mayday serve --config mayday.yaml",
+		Version:       cmp.Or(version, moduleVersion()),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.AddCommand(
+		serve.Command(),
+		serve.ValidateCommand(),
+		serve.PluginCommand(),
+		check.Command(),
+		policytest.Command(),
+	)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	if err := root.ExecuteContext(ctx); err != nil {
+		if !errors.Is(err, cli.ErrFailed) {
+			fmt.Fprintln(os.Stderr, "mayday:", err)
+		}
+		os.Exit(1)
+	}
+}
+
+func moduleVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

@@ -1,0 +1,170 @@
+package host
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+const (
+	sipMediaType = "message/sip"
+	// ticketLife is how long a finished verdict waits to be collected.
+	ticketLife = 10 * time.Second
+)
+
+// api is the HTTP API that proxies use. docs/openapi.yaml describes it.
+type api struct {
+	host    *Host
+	tickets sync.Map // of *ticket
+}
+
+// ticket is a verdict that took longer than the proxy would wait.
+type ticket struct {
+	ready   chan struct{}
+	verdict *verdict.Verdict
+	message []byte
+	accept  string
+}
+
+func (a *api) process(w http.ResponseWriter, r *http.Request) {
+	known, wait, err := readQuery(r.URL.RawQuery)
+	if err != nil {
+		http.Error(w, "query: "+err.Error(), http.StatusBadRequest)
+		return
+	}
+	accept := r.Header.Get("Accept")
+	raw, whole, err := readMessage(r)
+	if err != nil {
+		http.Error(w, "body: "+err.Error(), http.StatusBadRequest)
+		return
+	}
+	if !whole && strings.Contains(accept, sipMediaType) {
+		http.Error(w, fmt.Sprintf("body: a message of more than %d bytes cannot be sent back; ask for the verdict", config.MaxMessageBytes),
+			http.StatusRequestEntityTooLarge)
+		return
+	}
+	message, err := sipmsg.Parse(raw)
+	if err != nil {
+		http.Error(w, "body: "+err.Error(), http.StatusBadRequest)
+		return
+	}
+	// A proxy that hangs up may still route the call, so the work is finished and recorded.
+	ctx := context.WithoutCancel(r.Context())
+	if wait == 0 {
+		writeVerdict(w, accept, a.host.process(ctx, message, &known), raw)
+		return
+	}
+	// The work stays on this goroutine, whose stack has grown, and a timer answers for it if need be.
+	var t *ticket
+	var id string
+	issued := make(chan struct{})
+	timer := time.AfterFunc(wait, func() {
+		defer close(issued)
+		t, id = &ticket{ready: make(chan struct{}), message: raw, accept: accept}, rand.Text()
+		a.tickets.Store(id, t)
+		w.Header().Set("Connection", "close") // this one is busy until the verdict is ready
+		writePending(w, id)
+		_ = http.NewResponseController(w).Flush() // a proxy that has gone needs no answer
+	})
+	v := a.host.process(ctx, message, &known)
+	if timer.Stop() {
+		writeVerdict(w, accept, v, raw)
+		return
+	}
+	<-issued
+	t.verdict = v
+	close(t.ready)
+	time.AfterFunc(ticketLife, func() { a.tickets.Delete(id) })
+}
+
+func (a *api) collect(w http.ResponseWriter, r *http.Request) {
+	found, ok := a.tickets.Load(r.PathValue("ticket"))
+	if !ok {
+		http.Error(w, "no such ticket", http.StatusNotFound)
+		return
+	}
+	select {
+	case <-found.(*ticket).ready:
+		t := found.(*ticket)
+		writeVerdict(w, t.accept, t.verdict, t.message)
+	default:
+		writePending(w, r.PathValue("ticket"))
+	}
+}
+
+func (a *api) numbers(w http.ResponseWriter, _ *http.Request) {
+	write(w, http.StatusOK, "text/plain", []byte(strings.Join(a.host.current.Load().Config.Numbers.All(), "\n")+"\n"))
+}
+
+// readQuery skips keys that it does not know, so that a newer bridge can use an older host.
+// It splits the query itself, as net/url refuses the semicolons that identities have.
+func readQuery(query string) (known Context, wait time.Duration, err error) {
+	for pair := range strings.SplitSeq(query, "&") {
+		key, value, _ := strings.Cut(pair, "=")
+		if value, err = url.QueryUnescape(value); err == nil && key == "wait" && value != "" {
+			millis, badNumber := strconv.ParseUint(value, 10, 16)
+			if wait = time.Duration(millis) * time.Millisecond; badNumber != nil {
+				err = fmt.Errorf("%.20q is not a number of milliseconds", value)
+			}
+		} else if err == nil {
+			err = known.set(key, value)
+		}
+		if err != nil && !errors.Is(err, errUnknownKey) {
+			return known, 0, fmt.Errorf("%.40s: %w", key, err)
+		}
+	}
+	return known, wait, nil
+}
+
+// readMessage reads no more than the highest limit allows. That is enough to route an emergency call by.
+func readMessage(r *http.Request) (message []byte, whole bool, err error) {
+	var body io.Reader = r.Body
+	if strings.EqualFold(r.Header.Get("Content-Transfer-Encoding"), "base64") {
+		body = base64.NewDecoder(base64.StdEncoding, body)
+	}
+	buffer := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
+	_, err = buffer.ReadFrom(io.LimitReader(body, config.MaxMessageBytes+1))
+	return buffer.Bytes(), buffer.Len() <= config.MaxMessageBytes, err
+}
+
+func writeVerdict(w http.ResponseWriter, accept string, v *verdict.Verdict, message []byte) {
+	switch {
+	case strings.Contains(accept, verdict.FlatMediaType):
+		write(w, http.StatusOK, verdict.FlatMediaType, v.AppendFlat(make([]byte, 0, 512)))
+	case strings.Contains(accept, sipMediaType):
+		write(w, http.StatusOK, sipMediaType, v.Result(message))
+	default:
+		var body bytes.Buffer
+		encoder := json.NewEncoder(&body)
+		encoder.SetEscapeHTML(false)
+		_ = encoder.Encode(v) // strings, numbers and lists always encode
+		write(w, http.StatusOK, "application/json", body.Bytes())
+	}
+}
+
+func writePending(w http.ResponseWriter, id string) {
+	w.Header().Set("Location", "/v1/verdicts/"+id)
+	write(w, http.StatusAccepted, "text/plain", []byte(id))
+}
+
+func write(w http.ResponseWriter, status int, mediaType string, body []byte) {
+	header := w.Header()
+	header["Content-Type"], header["Content-Length"] = []string{mediaType}, []string{strconv.Itoa(len(body))}
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // a proxy that has gone needs no answer
+}

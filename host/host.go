@@ -1,0 +1,158 @@
+// Package host runs Mayday's plugins and policy, and gives a verdict on each SIP message.
+//
+// A Go proxy calls [Host.Process]; others reach it over HTTP, through [Host.Serve].
+package host
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/internal/chain"
+	"github.com/mayday/mayday/host/internal/metrics"
+	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/host/internal/store"
+	"github.com/mayday/mayday/host/internal/supervisor"
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// Options says how to start a host.
+type Options struct {
+	// ConfigFile may be empty, for defaults that are fit for trials only.
+	ConfigFile string
+	// Executable is the mayday binary that runs the bundled plugins. The default is "mayday" on PATH.
+	Executable string
+	// Inline has plugins, by name, that run in this process instead. A name that is not bundled adds a plugin.
+	Inline map[string]sdk.Factory
+	// Linked has plugins, by name, that run in this process only if the config says "inline: true".
+	Linked map[string]sdk.Factory
+	// DryRun keeps calls in memory, and writes no decision record and reserves no reference number.
+	DryRun bool
+	// Log defaults to slog.Default.
+	Log *slog.Logger
+}
+
+// Host is a running chain of plugins with its policy. It is safe for concurrent use.
+type Host struct {
+	options Options
+	log     *slog.Logger
+	store   *store.Store
+	calls   *calls.Table
+	record  *record.Writer // nil in a dry run
+	metrics *metrics.Metrics
+	// complaints keeps a fault under load from flooding the log.
+	complaints rate.Sometimes
+
+	current atomic.Pointer[generation]
+	// changing is held for a reload and for closing.
+	changing sync.Mutex
+	closed   bool
+}
+
+// Start loads the config, the policy and the plugins with their data, and returns when all are ready.
+func Start(ctx context.Context, options Options) (*Host, error) {
+	cfg, err := config.Load(options.ConfigFile)
+	if err != nil {
+		return nil, err
+	}
+	h := &Host{options: options, log: cmp.Or(options.Log, slog.Default()), complaints: rate.Sometimes{Interval: time.Second}}
+	first, err := h.prepare(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.File == "" {
+		h.log.Warn("no config file: these defaults are for trial only, and send every emergency call to loopback",
+			"default_psap", cfg.Routing.DefaultPSAP)
+	}
+	if options.DryRun {
+		h.store = store.Memory()
+	} else {
+		h.store, h.record = store.Open(cfg.Store, cfg.StateDir, h.log), record.Open(cfg.Record, cfg.StateDir, h.log)
+	}
+	h.calls = calls.NewTable(h.store)
+	h.install(first)
+	h.metrics = metrics.New(h.store, h.record, func() []*supervisor.Plugin { return h.current.Load().Plugins })
+	return h, nil
+}
+
+// Close waits for the messages in flight, stops the plugins and writes out the calls and the record.
+// A message after that still gets the verdict of a host whose plugins are down.
+func (h *Host) Close() {
+	h.changing.Lock()
+	defer h.changing.Unlock()
+	if h.closed {
+		return
+	}
+	h.closed = true
+	h.current.Load().retire()
+	if h.record != nil {
+		h.record.Close()
+	}
+	h.store.Close()
+}
+
+// Process gives the verdict on one SIP request or response, within the configured deadline. It cannot fail:
+// whatever goes wrong, an emergency request gets a PSAP and any other message passes, and Verdict.Degraded says why.
+// The message must not change until Process returns.
+func (h *Host) Process(ctx context.Context, message []byte, known Context) *verdict.Verdict {
+	parsed, err := sipmsg.Parse(message)
+	if err != nil {
+		return unreadable(err)
+	}
+	return h.process(ctx, parsed, &known)
+}
+
+func unreadable(err error) *verdict.Verdict {
+	return &verdict.Verdict{Action: verdict.Pass, Degraded: []string{"message: " + err.Error()}}
+}
+
+func (h *Host) process(ctx context.Context, message *sipmsg.Message, known *Context) *verdict.Verdict {
+	g := h.acquire()
+	defer g.release()
+	in := chain.Input{Message: message, Context: known.resolve(g.Config), Dialog: known.Dialog}
+	o := g.Run(ctx, in)
+	h.metrics.Count(o)
+	if len(o.Verdict.Degraded) > 0 {
+		h.complaints.Do(func() { h.log.Warn("degraded verdict", "id", o.Verdict.ID, "causes", o.Verdict.Degraded) })
+	}
+	if o.Decided && h.record != nil {
+		entry := &record.Entry{
+			ID: o.Verdict.ID, Time: in.Context.Time, CallID: message.Get("Call-ID"), Method: message.Method,
+			Context: in.Context, Facts: o.Facts, PolicyRevision: g.Policy.Revision, Decision: o.Decision,
+			DefaultPSAP: o.DefaultPSAP, Timings: o.Timings, Degraded: o.Verdict.Degraded, Warnings: o.Verdict.Warnings,
+		}
+		if entry.Decision.Warnings = nil; o.Verdict.Reply != nil {
+			entry.Status = o.Verdict.Reply.Status
+		}
+		h.record.Write(entry)
+	}
+	return &o.Verdict
+}
+
+// Explanation is a verdict with what led to it.
+type Explanation struct {
+	Verdict  *verdict.Verdict `json:"verdict"`
+	Facts    sdk.Facts        `json:"facts"`
+	Decision sdk.Decision     `json:"decision"`
+}
+
+// Explain is Process without side effects: nothing is stored, reserved, recorded or counted.
+func (h *Host) Explain(ctx context.Context, message []byte, known Context) Explanation {
+	parsed, err := sipmsg.Parse(message)
+	if err != nil {
+		return Explanation{Verdict: unreadable(err)}
+	}
+	g := h.acquire()
+	defer g.release()
+	o := g.Run(ctx, chain.Input{Message: parsed, Context: known.resolve(g.Config), Dialog: known.Dialog, Dry: true})
+	return Explanation{Verdict: &o.Verdict, Facts: o.Facts, Decision: o.Decision}
+}

@@ -1,0 +1,86 @@
+package chain
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mayday/mayday/sdk"
+)
+
+// maxTargets includes the default PSAP, and stays below the 12 branches that Kamailio and OpenSIPS allow.
+const maxTargets = 8
+
+// decide sets the decision, with its targets resolved.
+func (r *run) decide() {
+	if r.pastLimit {
+		r.failSafe()
+		return
+	}
+	// Policy always gets its share, or a host that had stalled would lose a PSAP that it has already found.
+	share := r.Config.Deadline * (decideBy - inspectBy) / 100
+	timeout := min(r.Config.Policy.Timeout, max(time.Until(r.by(decideBy)), share))
+	decision, err := r.Policy.Decide(&sdk.Request{Message: r.in.Message, Context: r.in.Context, Facts: r.Facts}, timeout)
+	if err != nil {
+		r.degrade("policy", err)
+		r.failSafe()
+		return
+	}
+	r.Decision = decision
+	r.resolve()
+}
+
+// failSafe stands in for a policy that gave no usable decision. It never turns a live call away.
+func (r *run) failSafe() {
+	r.Decision = sdk.Decision{Action: sdk.Pass, Rule: "failsafe", Reason: "a step failed"}
+	if r.Facts.Emergency == nil {
+		return
+	}
+	r.Decision.Action = sdk.Route
+	r.Decision.Privacy = r.in.Message.AsksPrivacy() && r.Config.Policy.Settings.GrantPrivacy
+	if !r.traits.Has(sdk.AsECSCF) && !r.Facts.Emergency.Test {
+		for _, uri := range r.Config.Routing.ECSCFs {
+			r.Decision.Targets = append(r.Decision.Targets, sdk.Target{URI: uri, Hop: sdk.HopECSCF})
+		}
+	}
+	r.resolve()
+}
+
+// resolve keeps the targets that can be reached, each once, and ends the list with the last resort.
+func (r *run) resolve() {
+	d, routing, emergency := &r.Decision, &r.Config.Routing, r.Facts.Emergency
+	wished := d.Targets
+	if d.Targets, r.ways = nil, nil; d.Action != sdk.Route {
+		return
+	}
+	add := func(target sdk.Target) {
+		way, err := routing.Resolve(target)
+		if err != nil {
+			r.degrade("routing", fmt.Errorf("a target is skipped: %w", err))
+		} else if target = (sdk.Target{URI: target.URI, Hop: way.Hop}); !slices.Contains(d.Targets, target) {
+			d.Targets, r.ways = append(d.Targets, target), append(r.ways, way)
+		}
+	}
+	test := emergency != nil && emergency.Test
+	for _, target := range wished {
+		switch {
+		case test && target.URI != routing.TestTarget && !slices.Contains(routing.ECSCFs, target.URI):
+			r.degrade("policy", errors.New("a test call goes only to routing.test_target or an E-CSCF"))
+		case len(d.Targets) < maxTargets-1:
+			add(target)
+		}
+	}
+	switch {
+	case emergency != nil && !test:
+		add(sdk.Target{URI: routing.DefaultPSAP})
+		r.DefaultPSAP = d.Targets[0].URI == routing.DefaultPSAP && d.Rule != "location"
+	case len(d.Targets) > 0:
+	case !test:
+		d.Action = sdk.Pass
+	case routing.TestTarget != "":
+		add(sdk.Target{URI: routing.TestTarget})
+	default:
+		d.Action, d.Status = sdk.Reject, 404 // RFC 6881 §15
+	}
+}

@@ -1,0 +1,92 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sos"
+)
+
+// first handles a request outside a dialog: the only kind that policy decides on.
+func (r *run) first(ctx context.Context) {
+	m := r.in.Message
+	r.traits |= sdk.Initial
+	// The host's own reading sets the priority, and holds when detection is down or wrong.
+	var evident *sos.Match
+	if m.Method != "REGISTER" {
+		evident = r.Config.Numbers.Match(m.URI)
+	}
+	if !r.admit(evident != nil) {
+		return
+	}
+	for more := true; more; {
+		more = r.inspect(ctx, r.traits)
+		if r.insist(evident) {
+			more = true
+		}
+		r.traits |= factTraits(&r.Facts)
+	}
+	r.Timings.Inspect = time.Since(r.started)
+
+	r.decide()
+	r.Timings.Decide = time.Since(r.started) - r.Timings.Inspect
+
+	key := calls.Key(r.in.Context.Role, m.Get("Call-ID"), m.Tag("From"))
+	if !r.carryOut(ctx, key) {
+		// Sending the caller away is impossible, so serve them.
+		r.degrade("policy", errors.New("no plugin wrote the 380"))
+		r.failSafe()
+		r.carryOut(ctx, key)
+	}
+	r.Timings.Apply = time.Since(r.started) - r.Timings.Inspect - r.Timings.Decide
+
+	r.Verdict.Rule, r.Verdict.Reason = r.Decision.Rule, r.Decision.Reason
+	r.Verdict.Warnings = slices.Concat(r.Decision.Warnings, r.Verdict.Warnings)
+	r.Decided = r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Decision.Callback
+	if r.Verdict.Action == verdict.Respond {
+		return
+	}
+	if r.Facts.Registration != nil && m.Method == "REGISTER" {
+		r.Verdict.Registrar = &verdict.Registrar{Replace: "emergency", Expires: r.Decision.RegistrationExpires}
+	}
+	if r.Facts.Emergency != nil || r.Facts.Registration != nil {
+		r.Verdict.Follow = r.follow(r.traits&^sdk.Initial | sdk.Response | sdk.ToCaller)
+		r.remember(key)
+	}
+}
+
+// insist keeps a plugin from hiding an emergency, or from turning a live call into a test or the reverse.
+func (r *run) insist(evident *sos.Match) (corrected bool) {
+	if evident == nil || r.Facts.Emergency != nil && r.Facts.Emergency.Test == evident.Test {
+		return false
+	}
+	if len(r.Verdict.Degraded) == 0 {
+		r.degrade("emergency-detect", errors.New("it missed the emergency identifier in the Request-URI"))
+	}
+	r.Facts.Emergency = evident
+	return true
+}
+
+// carryOut turns the decision into the verdict. It fails only for a 380 that no plugin wrote.
+func (r *run) carryOut(ctx context.Context, key string) bool {
+	switch r.Decision.Action {
+	case sdk.Reject:
+		r.respond(rejection(&r.Decision))
+	case sdk.AlternativeService:
+		r.apply(ctx, r.targetTraits(r.traits))
+		reply := r.takeReply()
+		if reply == nil {
+			return false
+		}
+		r.respond(reply)
+	default:
+		r.reserve(ctx, key)
+		r.forward(ctx)
+	}
+	return true
+}

@@ -1,0 +1,118 @@
+// Package metrics is the host's Prometheus metrics. No label holds an identity or a position.
+package metrics
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/mayday/mayday/host/internal/chain"
+	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/host/internal/store"
+	"github.com/mayday/mayday/host/internal/supervisor"
+	"github.com/mayday/mayday/sdk"
+)
+
+// Metrics counts what one host does.
+type Metrics struct {
+	registry                  *prometheus.Registry
+	messages, calls, degraded *prometheus.CounterVec
+	defaultPSAP, shed         prometheus.Counter
+	seconds                   prometheus.Histogram
+	reloaded                  prometheus.Gauge
+}
+
+// New registers the metrics. The writer may be nil.
+func New(calls *store.Store, writer *record.Writer, plugins func() []*supervisor.Plugin) *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), pluginCollector(plugins))
+	add := promauto.With(registry)
+	counter := func(name, help string) prometheus.CounterOpts { return prometheus.CounterOpts{Name: name, Help: help} }
+	gauge := func(name, help string) prometheus.GaugeOpts { return prometheus.GaugeOpts{Name: name, Help: help} }
+	m := &Metrics{
+		registry: registry,
+		messages: add.NewCounterVec(counter("mayday_messages_total", "Messages, by the verdict's action."), []string{"action"}),
+		calls: add.NewCounterVec(counter("mayday_emergency_calls_total", "Live emergency requests, by the decision's action."),
+			[]string{"action"}),
+		degraded:    add.NewCounterVec(counter("mayday_degraded_total", "Failures on the way to a verdict, by part."), []string{"part"}),
+		defaultPSAP: add.NewCounter(counter("mayday_default_psap_calls_total", "Emergency requests sent straight to the default PSAP.")),
+		shed:        add.NewCounter(counter("mayday_shed_total", "Ordinary messages passed unexamined under overload.")),
+		seconds: add.NewHistogram(prometheus.HistogramOpts{
+			Name: "mayday_decision_seconds", Help: "Time to the verdict on an emergency request.",
+			Buckets: []float64{.00025, .0005, .001, .0025, .005, .01, .05, .1, .25, .5, 1, 2.5},
+		}),
+		reloaded: add.NewGauge(gauge("mayday_reload_successful", "0 when the last reload failed and the old state still serves.")),
+	}
+	m.Reloaded(true)
+	// A series that starts at 0 lets rate() see its first call.
+	for _, action := range []sdk.Action{sdk.Route, sdk.AlternativeService, sdk.Reject, sdk.Pass} {
+		m.calls.WithLabelValues(string(action))
+	}
+	for _, part := range []string{"policy", "store", "lrf", "routing", "limit"} {
+		m.degraded.WithLabelValues(part)
+	}
+	add.NewGaugeFunc(gauge("mayday_store_up", "0 while calls are kept in memory alone."), func() float64 { return one(calls.Healthy()) })
+	if writer != nil {
+		add.NewGaugeFunc(gauge("mayday_record_up", "0 while the decision record cannot be written."),
+			func() float64 { return one(writer.Healthy()) })
+		add.NewCounterFunc(counter("mayday_record_dropped_total", "Decisions that were not recorded."),
+			func() float64 { return float64(writer.Dropped()) })
+	}
+	return m
+}
+
+func one(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
+}
+
+// Handler serves the metrics.
+func (m *Metrics) Handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}
+
+// Reloaded notes how a reload went.
+func (m *Metrics) Reloaded(ok bool) { m.reloaded.Set(one(ok)) }
+
+// Count notes one message's outcome.
+func (m *Metrics) Count(o *chain.Outcome) {
+	m.messages.WithLabelValues(string(o.Verdict.Action)).Inc()
+	for _, failure := range o.Verdict.Degraded {
+		part, _, _ := strings.Cut(failure, ":")
+		m.degraded.WithLabelValues(part).Inc()
+	}
+	if o.Shed {
+		m.shed.Inc()
+	}
+	if e := o.Facts.Emergency; o.Decided && e != nil && !e.Test {
+		m.calls.WithLabelValues(string(o.Decision.Action)).Inc()
+		m.seconds.Observe(o.Timings.Total.Seconds())
+		m.defaultPSAP.Add(one(o.DefaultPSAP))
+	}
+}
+
+var (
+	pluginUp       = prometheus.NewDesc("mayday_plugin_up", "0 while the plugin is down.", []string{"plugin"}, nil)
+	pluginRestarts = prometheus.NewDesc("mayday_plugin_restarts_total", "Restarts since the last reload.", []string{"plugin"}, nil)
+)
+
+type pluginCollector func() []*supervisor.Plugin
+
+func (pluginCollector) Describe(out chan<- *prometheus.Desc) {
+	out <- pluginUp
+	out <- pluginRestarts
+}
+
+func (plugins pluginCollector) Collect(out chan<- prometheus.Metric) {
+	for _, plugin := range plugins() {
+		_, restarts, err := plugin.Status()
+		out <- prometheus.MustNewConstMetric(pluginUp, prometheus.GaugeValue, one(err == nil), plugin.Name)
+		out <- prometheus.MustNewConstMetric(pluginRestarts, prometheus.CounterValue, float64(restarts), plugin.Name)
+	}
+}
