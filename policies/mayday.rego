@@ -171,7 +171,12 @@ else := ["the caller has no tel URI to be called back on"]
 
 default override := {}
 
-override := first(data.operator.overrides)
+# One that routes without naming targets gets those that the call would have had.
+override := object.union(route, chosen) if chosen.action == "route"
+
+else := chosen
+
+chosen := first(data.operator.overrides)
 
 diversion := first(data.operator.diversions)
 
@@ -185,7 +190,7 @@ at_edge if input.context.role in {"pcscf", "standalone"}
 
 picks_psap if input.context.role in {"ecscf", "standalone"}
 
-roaming := input.context.roaming
+roaming := input.context.roaming if is_boolean(input.context.roaming)
 
 else if {
 	settings.home_plmns[0]
