@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/net/html/charset"
-
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
@@ -57,8 +55,9 @@ type locationRequest struct {
 
 // parseRequest goes by local names alone, since clients get namespaces wrong.
 func parseRequest(body []byte) (request locationRequest, err error) {
-	decoder := xml.NewDecoder(bytes.NewReader(bytes.TrimPrefix(body, []byte("\ufeff"))))
-	decoder.CharsetReader = charset.NewReaderLabel
+	decoder := xml.NewDecoder(bytes.NewReader(bytes.ToValidUTF8(body, []byte("?"))))
+	// All that is read is ASCII, so the declared encoding, which is often untrue, does not matter.
+	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
 	var path []string
 	var text []byte
 	for {

@@ -126,6 +126,9 @@ func readContents(db *bolt.DB) (*contents, error) {
 	c := &contents{&journal{home: map[string]uint64{}}, map[string]*entry{}, map[string]claim{}}
 	empty := false
 	err := db.View(func(tx *bolt.Tx) error {
+		if err := checkPages(tx); err != nil {
+			return err
+		}
 		if first, _ := tx.Cursor().First(); first == nil {
 			empty = true
 			return nil
@@ -136,6 +139,28 @@ func readContents(db *bolt.DB) (*contents, error) {
 		err = db.Update(setUp)
 	}
 	return c, err
+}
+
+// checkPages makes sure that each page lies within the file. bbolt trusts their headers, and would use up
+// the machine's memory on freeing one that claims to be terabytes long.
+func checkPages(tx *bolt.Tx) error {
+	const firstData = 2
+	end, free := int(tx.Size())/tx.DB().Info().PageSize, 0
+	for id := firstData; id < end; id++ {
+		page, err := tx.Page(id)
+		if err != nil {
+			return err
+		}
+		if page.Type == "free" {
+			free++
+		} else if id += page.OverflowCount; id >= end || page.OverflowCount < 0 {
+			return fmt.Errorf("%w: page %d runs past its end", errDamaged, page.ID)
+		}
+	}
+	if free != tx.DB().Stats().FreePageN {
+		return fmt.Errorf("%w: the list of free pages is wrong", errDamaged)
+	}
+	return nil
 }
 
 func setUp(tx *bolt.Tx) error {
@@ -180,6 +205,9 @@ func (c *contents) read(tx *bolt.Tx) error {
 		return err
 	}
 	return claims.ForEach(func(name, value []byte) error {
+		if len(name) > bolt.MaxKeySize {
+			return fmt.Errorf("%w: a name is too long", errDamaged)
+		}
 		return readRecords(value, func(until int64, pool, owner []byte) {
 			c.claims[string(name)] = claim{string(pool), string(owner), time.UnixMicro(until)}
 		})

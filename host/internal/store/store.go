@@ -135,7 +135,7 @@ func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
 
 // Put keeps a copy of the value for ttl. It does not block.
 func (s *Store) Put(key string, value []byte, ttl time.Duration) {
-	s.table.put(&entry{key: key, value: bytes.Clone(value), expires: time.Now().Add(ttl).UnixMilli()})
+	s.table.put(&entry{key: key, value: bytes.Clone(value), expires: time.Now().Add(max(ttl, 0)).UnixMilli()})
 	s.changed.raise()
 }
 
