@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mayday/mayday/internal/bridge"
 	"github.com/mayday/mayday/internal/check"
 	"github.com/mayday/mayday/internal/cli"
 	"github.com/mayday/mayday/internal/policytest"
@@ -38,6 +39,7 @@ func main() {
 		serve.PluginCommand(),
 		check.Command(),
 		policytest.Command(),
+		bridge.Command(),
 	)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once

@@ -1,0 +1,93 @@
+package bridge
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk"
+)
+
+// aloneMark marks a dialog that the proxy set up without a host, and that no host knows.
+const aloneMark = "alone"
+
+// privateHeaders are withheld from the PSAP under privacy (TS 24.229 §5.11.2).
+var privateHeaders = []string{
+	"P-Asserted-Identity", "P-Preferred-Identity", "Remote-Party-ID", "P-Access-Network-Info", "Cellular-Network-Info",
+	"P-Cellular-Network-Info", "P-Visited-Network-ID", "Geolocation", "Geolocation-Routing",
+}
+
+// fallback holds the flat verdicts that the script carries out when it gets none from a host.
+type fallback struct {
+	Summary string
+	// Open is empty when there is nowhere to go. Private is for a caller who asks for privacy, where it is granted.
+	Open, Private string
+}
+
+// newFallback leads to the PSAP, if one is given. A P-CSCF tries its E-CSCFs first.
+func newFallback(cfg *config.Config, role sdk.Role, psap string) (fallback, error) {
+	var destinations []sdk.Target
+	if role == sdk.PCSCF {
+		for _, uri := range cfg.Routing.ECSCFs {
+			destinations = append(destinations, sdk.Target{URI: uri, Hop: sdk.HopECSCF})
+		}
+	}
+	if psap != "" {
+		destinations = append(destinations, sdk.Target{URI: psap})
+	}
+	if len(destinations) == 0 {
+		return fallback{}, nil
+	}
+
+	open := verdict.Verdict{Action: verdict.Forward}
+	names := make([]string, len(destinations))
+	for i, destination := range destinations {
+		target, err := newTarget(&cfg.Routing, destination, i == len(destinations)-1)
+		if err != nil {
+			return fallback{}, err
+		}
+		open.Targets, names[i] = append(open.Targets, target), destination.URI
+	}
+	f := fallback{Summary: "To " + strings.Join(names, ", then "), Open: string(open.AppendFlat(nil))}
+	if strings.ContainsAny(f.Open, `\$`) {
+		return fallback{}, fmt.Errorf(`routing: write \ as %%5C and $ as %%24 on the way to %s`, strings.Join(names, ", "))
+	}
+	if cfg.Policy.Settings.GrantPrivacy && psap != "" {
+		open.Targets[len(open.Targets)-1].Dialog += "x"
+		f.Private = string(open.AppendFlat(nil))
+	}
+	return f, nil
+}
+
+func newTarget(routing *config.Routing, destination sdk.Target, last bool) (verdict.Target, error) {
+	way, err := routing.Resolve(destination)
+	if err != nil {
+		return verdict.Target{}, err
+	}
+	target := verdict.Target{
+		NextHop: way.Route[0], URI: way.RequestURI, Dialog: aloneMark,
+		Remove: []string{"Route"},
+		Add:    []verdict.Header{{Name: "Route", Value: "<" + strings.Join(way.Route, ">, <") + ">"}},
+	}
+	if !last {
+		target.TimeoutMillis = int(routing.AnswerTimeout.Milliseconds())
+		// An E-CSCF that has answered is trying its own PSAPs, which takes as long as it takes.
+		target.FailoverOn = []string{"3xx", "408", "480", "5xx"}
+	}
+	return target, nil
+}
+
+// trustedPeers returns each peer as a range without host bits, the only form that both proxies read.
+func trustedPeers(cfg *config.Config) []string {
+	var ranges []string
+	for _, peer := range cfg.Network.TrustedPeers {
+		if address, err := netip.ParseAddr(peer); err == nil {
+			ranges = append(ranges, netip.PrefixFrom(address, address.BitLen()).String())
+		} else if prefix, err := netip.ParsePrefix(peer); err == nil {
+			ranges = append(ranges, prefix.Masked().String())
+		}
+	}
+	return ranges
+}

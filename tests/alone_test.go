@@ -1,0 +1,153 @@
+package tests
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/tests/internal/rig"
+)
+
+var emergencyURIs = []string{
+	sosURN, "URN:Service:SOS.Fire", "urn:services:sos", "urn:service.sos.fire", "sip:urn:service:sos",
+	"sip:urn%3Aservice%3Asos.police@ims.example.net", "urn:service:911", "urn:service:110", "urn:service:sos:marine",
+	"urn:service:sos;phone-context=ims.example.net@ims.example.net", "urn:emergency:service:sos",
+	"urn:emergency:service:sos.psap", "urn:nena:service:sos", "urn:service:sos.ecall.automatic", "urn:service:sos.fire.b_d",
+	"tel:112", "TEL:1-1-0", "tel:112;phone-context=+43", "sip:112@ims.example.net", "sips:000@ims.example.net", "sip:112",
+	"sip:%31%310@ims.example.net;user=phone", "sip:(1)1.2;phone-context=ims.example.net@ims.example.net;user=dialstring",
+	"sip:*911%23@ims.example.net", "tel:+4312345678", "sip:+4312345678@ims.example.net", "sip:+43-1-234.5678@ims.example.net",
+	"sip:+4312345678;npdi@ims.example.net", "sip:%2B4312345678@ims.example.net",
+}
+
+// startAlone starts a proxy whose host is not there.
+func startAlone(t *testing.T, kind rig.Kind, configFile string, role sdk.Role) string {
+	return kind.Start(t, rig.ProxyOptions{Config: configFile, Hosts: []string{rig.FreeAddress(t)}, Role: role}).Address
+}
+
+func TestWithoutHostTheScriptKnowsTheEmergenciesThatTheHostKnows(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n := newNetwork(t)
+		file := n.config(settings{})
+		cfg, err := config.Load(file)
+		require.NoError(t, err)
+		proxy := startAlone(t, kind, file, "")
+
+		for i, uri := range emergencyURIs {
+			t.Log(uri)
+			n.handset.TCP = i%2 == 1
+			call := n.handset.Invite(proxy, uri, rig.Audio.With("Route: <sip:"+proxy+";lr>"))
+			invite := connect(call, n.defaultPSAP)
+			assert.Equal(t, cfg.Numbers.Match(uri).Service.URN(), invite.URI)
+			assert.Equal(t, []string{"<" + n.defaultPSAP.URI("default") + ";lr>"}, invite.Values("Route"))
+			hangUp(call, n.defaultPSAP)
+		}
+		for _, uri := range []string{
+			"urn:service:test.sos", "urn:service:TEST.sos.fire", "urn:emergency:service:test.psap", "urn:service:counseling",
+			"urn:service:sosa", "tel:1120", "tel:0112", "tel:11", "tel:+112", "sip:112a@ims.example.net", "tel:911",
+		} {
+			t.Log(uri)
+			match := cfg.Numbers.Match(uri)
+			require.True(t, match == nil || match.Test)
+			n.handset.Invite(proxy, uri, rig.Audio).Expect(404)
+		}
+		call := n.handset.Invite(proxy, n.bystander.URI("1234"), rig.Audio)
+		connect(call, n.bystander)
+		hangUp(call, n.bystander)
+	})
+}
+
+var (
+	charging = []string{"P-Charging-Vector: icid-value=1", "P-Charging-Function-Addresses: ccf=192.0.2.1"}
+	personal = []string{
+		"P-Asserted-Identity: <tel:+431234>", "P-Preferred-Identity: <tel:+431234>",
+		"P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010100A10001F02",
+	}
+)
+
+func assertNoCharging(t *testing.T, m *rig.Received) {
+	t.Helper()
+	assert.NotContains(t, string(m.Bytes()), "P-Charging")
+}
+
+func assertAnonymous(t *testing.T, m *rig.Received) {
+	t.Helper()
+	for _, secret := range []string{"+431234", "0010100A10001F02", "Geolocation", "gml:pos"} {
+		assert.NotContains(t, string(m.Bytes()), secret)
+	}
+}
+
+func TestWithoutHostNothingLeaks(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n := newNetwork(t)
+		content := rig.Located(latitude, inWest).With(charging...).With(personal...)
+
+		proxy := startAlone(t, kind, n.config(settings{network: "trusted_peers: [192.0.2.0/24, 2001:db8::1]"}), "")
+		call := n.handset.Invite(proxy, sosURN, content)
+		invite := connect(call, n.defaultPSAP)
+		assertNoCharging(t, invite)
+		assert.False(t, invite.Has("P-Asserted-Identity"))
+		assert.True(t, invite.Has("P-Access-Network-Info"))
+		assert.Equal(t, content.Body, string(invite.Body))
+
+		proxy = startAlone(t, kind, n.config(settings{network: "trusted_peers: [127.0.0.1/8]"}), "")
+		call = n.handset.Invite(proxy, sosURN, content.With("Privacy: none"))
+		assert.True(t, connect(call, n.defaultPSAP).Has("P-Asserted-Identity"))
+
+		call = n.handset.Invite(proxy, sosURN, content.With("Privacy: critical; ID"))
+		invite = connect(call, n.defaultPSAP)
+		update, _ := exchange(call, n.defaultPSAP, "UPDATE", content, rig.Content{})
+		_, answer := exchange(invite.Callee(), n.handset, "UPDATE", rig.Audio, content)
+		for _, m := range []*rig.Received{invite, update, answer} {
+			assertNoCharging(t, m)
+			assertAnonymous(t, m)
+			assert.Contains(t, string(m.Body), rig.SDP)
+		}
+		info, _ := exchange(call, n.defaultPSAP, "INFO",
+			rig.Content{Type: "application/pidf+xml", Body: rig.PIDF(latitude, inWest)}, rig.Content{})
+		assert.Empty(t, info.Body)
+
+		sdp := "Content-Type:application/sdp\r\nContent-Disposition: session\r\n\r\n" + rig.SDP
+		pidf := "content-type:APPLICATION/PIDF+XML;charset=UTF-8\r\n\r\n" + rig.PIDF(latitude, inWest)
+		binary := "Content-Type: application/octet-stream\r\n\r\n" + everyByte(300)
+		nested := "Content-Type: multipart/related;boundary=in\r\n\r\n--in\r\n" + pidf + "\r\n--in--"
+		for _, parts := range [][3]string{{binary, pidf, sdp}, {pidf, sdp, pidf}, {sdp, nested, binary}} {
+			call = n.handset.Invite(proxy, sosURN, rig.Content{
+				Headers: []string{"Privacy: id"}, Type: `multipart/mixed; boundary="b"`,
+				Body: "--b\r\n" + parts[0] + "\r\n--b\r\n" + parts[1] + "\r\n--b\r\n" + parts[2] + "\r\n--b--\r\n",
+			})
+			invite = connect(call, n.defaultPSAP)
+			assertAnonymous(t, invite)
+			assert.Contains(t, string(invite.Body), rig.SDP)
+		}
+	})
+}
+
+func TestWithoutHostCallsTakeTheConfiguredWay(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n := newNetwork(t)
+		file := n.config(settings{defaultPSAP: "tel:+12025550123", routing: `answer_timeout: 200ms,
+  ecscfs: ["sip:WEST;lr", "sip:EAST;lr"], test_target: "sip:test@partner.example.org",
+  ibcf: {uri: "sip:TESTPSAP;lr", domains: [partner.example.org]}`})
+
+		proxy := startAlone(t, kind, file, sdk.ECSCF)
+		call := n.handset.Invite(proxy, "urn:service:test.sos.fire", rig.Audio)
+		invite := connect(call, n.testPSAP)
+		assert.Equal(t, "urn:service:test.sos.fire", invite.URI)
+		assert.Equal(t, []string{"<sip:" + n.testPSAP.Address + ";lr>", "<sip:test@partner.example.org;lr>"}, invite.List("Route"))
+
+		proxy = startAlone(t, kind, file, sdk.PCSCF)
+		call = n.handset.Invite(proxy, "tel:112", rig.Located(latitude, inWest).With("Privacy: id"))
+		n.west.Expect("INVITE", call)
+		invite = n.east.Expect("INVITE", call)
+		assert.Equal(t, sosURN, invite.URI)
+		assert.True(t, invite.Has("Geolocation"), "an E-CSCF routes on it")
+		invite.Reply(480, rig.Content{})
+		invite = n.bgcf.Expect("INVITE", call)
+		assert.Equal(t, "tel:+12025550123", invite.URI)
+		assert.Equal(t, []string{"<sip:" + n.bgcf.Address + ";lr>"}, invite.List("Route"))
+		assertAnonymous(t, invite)
+	})
+}

@@ -1,0 +1,114 @@
+// Package rig starts the real parts of a network for end-to-end tests: hosts, Kamailio, OpenSIPS, Redis and SIPp.
+// Everything listens on free loopback ports and ends with the test. A failed test prints each program's log.
+package rig
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Patience is how long anything that should happen is waited for. It is long, as the machine may be busy.
+const Patience = 20 * time.Second
+
+// Root returns the path of a file in the project.
+func Root(elements ...string) string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(append([]string{filepath.Dir(file), "..", "..", ".."}, elements...)...)
+}
+
+var binaryDir string
+
+var buildBinary = sync.OnceValues(func() (path string, err error) {
+	if binaryDir, err = os.MkdirTemp("", "mayday-rig"); err != nil {
+		return "", err
+	}
+	path = filepath.Join(binaryDir, "mayday")
+	build := exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/mayday")
+	build.Dir = Root()
+	if output, err := build.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("go build: %w\n%s", err, output)
+	}
+	return path, nil
+})
+
+// Binary returns the mayday that MAYDAY_BINARY names, or else one built from this tree, once.
+func Binary(t testing.TB) string {
+	t.Helper()
+	if path := os.Getenv("MAYDAY_BINARY"); path != "" {
+		return path
+	}
+	path, err := buildBinary()
+	require.NoError(t, err)
+	return path
+}
+
+// Main is a package's TestMain. It removes the binary when the tests are done.
+func Main(m *testing.M) {
+	m.Run()
+	if binaryDir != "" {
+		os.RemoveAll(binaryDir)
+	}
+}
+
+var portsGiven sync.Map
+
+// FreeAddress returns a loopback address that is free for UDP and TCP. Its port lies below those that the kernel
+// gives to outgoing connections, so it stays free while its owner is down.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	for range 1000 {
+		address := fmt.Sprint("127.0.0.1:", 12000+rand.IntN(20000))
+		if _, given := portsGiven.LoadOrStore(address, true); !given && isFree(address) {
+			return address
+		}
+	}
+	t.Fatal("no free port")
+	return ""
+}
+
+func isFree(address string) bool {
+	// A child that was forked just now would hold these sockets until it runs its program.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	stream, err := net.Listen("tcp", address)
+	if err != nil {
+		return false
+	}
+	defer stream.Close()
+	packets, err := net.ListenPacket("udp", address)
+	return err == nil && packets.Close() == nil
+}
+
+// Port returns the port of an address.
+func Port(address string) string {
+	_, port, _ := net.SplitHostPort(address)
+	return port
+}
+
+// WriteFile writes a file, and its folder if need be, and returns its path.
+func WriteFile(t testing.TB, dir, name, content string) string {
+	t.Helper()
+	path := filepath.Join(dir, name)
+	require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// ReadFile returns a file's content.
+func ReadFile(t testing.TB, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	require.NoError(t, err)
+	return string(content)
+}

@@ -1,0 +1,90 @@
+package tests
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/tests/internal/rig"
+)
+
+// hold has the host keep each first request until release is called.
+func hold(t *testing.T, host *scriptedHost, v *verdict.Verdict) (release func()) {
+	released := make(chan struct{})
+	host.script(func(q question) *verdict.Verdict {
+		if !q.IsRequest() || q.Tag("To") != "" {
+			return nil
+		}
+		select {
+		case <-released:
+		case <-t.Context().Done():
+		}
+		return v
+	})
+	return func() { close(released) }
+}
+
+func awaitAsked(t *testing.T, host *scriptedHost, call *rig.Call) {
+	require.Eventually(t, func() bool { return len(host.asked(call)) > 0 }, rig.Patience, time.Millisecond)
+}
+
+func TestSlowVerdict(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{})
+		west, east := toward(n.west.URI("west"), "a1", "486"), toward(n.east.URI("east"), "b2")
+		west.Body = &verdict.Body{ContentType: "text/plain", Content: []byte("late")}
+		// suspend returns once the proxy has taken the call, and an ordinary one has gone by.
+		suspend := func(uri string) *rig.Call {
+			call := n.handset.Invite(proxy, uri, rig.Audio)
+			call.Expect(100)
+			awaitAsked(t, host, call)
+			call.Retransmit()
+			connect(n.handset.Invite(proxy, n.bystander.URI("bob"), rig.Audio), n.bystander)
+			return call
+		}
+
+		release := hold(t, host, forward(west, east))
+		call := suspend("tel:112")
+		release()
+		invite := n.west.Expect("INVITE", call)
+		requireEdited(t, west, call.Sent, invite)
+		invite.Reply(486, rig.Content{})
+		invite = n.east.Expect("INVITE", call)
+		requireEdited(t, east, call.Sent, invite)
+		call.Retransmit()
+		invite.Reply(603, rig.Content{})
+		call.Expect(603)
+		assert.Equal(t, []string{"INVITE", "603 b2"}, host.heard(call))
+
+		release = hold(t, host, &verdict.Verdict{Action: verdict.Respond, Reply: &verdict.Reply{
+			Status: 380, Reason: "Alternative Service", Headers: west.Add, Body: west.Body}})
+		call = suspend("sip:urn:service:sos")
+		release()
+		reply := call.Expect(380)
+		assert.Equal(t, "late", string(reply.Body))
+		assert.True(t, reply.Has("Route"))
+
+		release = hold(t, host, forward(east))
+		cancelled, call := suspend(sosURN), suspend(sosURN)
+		cancelled.Cancel()
+		cancelled.Retransmit()
+		connect(n.handset.Invite(proxy, n.bystander.URI("bob"), rig.Audio), n.bystander)
+		release()
+		cancelled.Expect(487)
+		connect(call, n.east)
+		assert.False(t, n.east.Got("INVITE", cancelled))
+	})
+}
+
+func TestVerdictThatNeverComes(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n, host := newNetwork(t), newScriptedHost(t)
+		hold(t, host, nil)
+		proxy := kind.Start(t, rig.ProxyOptions{Config: n.config(settings{deadline: "100ms"}), Hosts: []string{host.address}})
+		connect(n.handset.Invite(proxy.Address, sosURN, rig.Audio), n.defaultPSAP)
+		connect(n.handset.Invite(proxy.Address, n.bystander.URI("1234"), rig.Audio), n.bystander)
+	})
+}
