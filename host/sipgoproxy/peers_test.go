@@ -1,0 +1,271 @@
+package sipgoproxy
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/emiago/sipgo"
+	"github.com/emiago/sipgo/sip"
+	"github.com/stretchr/testify/require"
+
+	"github.com/mayday/mayday/host"
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/handset/endpoint"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+const patience = 20 * time.Second
+
+// inbox keeps what arrives until a test asks for it.
+type inbox[T any] struct {
+	mu    sync.Mutex
+	items []T
+}
+
+func (in *inbox[T]) put(item T) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.items = append(in.items, item)
+}
+
+func (in *inbox[T]) take(match func(T) bool) (item T, found bool) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	at := slices.IndexFunc(in.items, match)
+	if at < 0 {
+		return item, false
+	}
+	item, in.items = in.items[at], slices.Concat(in.items[:at], in.items[at+1:])
+	return item, true
+}
+
+func (in *inbox[T]) await(t *testing.T, what string, match func(T) bool) T {
+	t.Helper()
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(2 * time.Millisecond) {
+		if item, found := in.take(match); found {
+			return item
+		}
+	}
+	require.FailNow(t, "waited in vain for "+what)
+	panic("unreachable")
+}
+
+// kind is a method, or a status and its method such as "200 BYE".
+func kind(m *sipmsg.Message) string {
+	if _, method := m.CSeq(); !m.IsRequest() {
+		return fmt.Sprint(m.Status, " ", method)
+	}
+	return m.Method
+}
+
+type question struct {
+	*sipmsg.Message
+	known host.Context
+}
+
+// bench is a proxy whose verdicts the test writes.
+type bench struct {
+	t       *testing.T
+	address string
+	proxy   *Proxy
+	judge   func(*sipmsg.Message) *verdict.Verdict
+	asked   inbox[question]
+}
+
+func (b *bench) Process(_ context.Context, raw []byte, known host.Context) *verdict.Verdict {
+	message, _ := sipmsg.Parse(raw)
+	b.asked.put(question{message, known})
+	return b.judge(message)
+}
+
+func (b *bench) expectQuestion(what string) question {
+	b.t.Helper()
+	return b.asked.await(b.t, "the host to see "+what, func(q question) bool { return kind(q.Message) == what })
+}
+
+// newBench gives the first request this verdict. Each later message loses X-Secret and gains X-Seen.
+// Without a next handler, it is Relay.
+func newBench(t *testing.T, first *verdict.Verdict, next sipgo.RequestHandler) *bench {
+	return newJudgedBench(t, next, func(m *sipmsg.Message) *verdict.Verdict {
+		if m.IsRequest() && m.Tag("To") == "" {
+			return first
+		}
+		return &verdict.Verdict{Action: verdict.Forward, Follow: &verdict.Follow{All: true}, Targets: []verdict.Target{
+			{Remove: []string{"X-Secret"}, Add: []verdict.Header{{Name: "X-Seen", Value: rand.Text()}}},
+		}}
+	})
+}
+
+func newJudgedBench(t *testing.T, next sipgo.RequestHandler, judge func(*sipmsg.Message) *verdict.Verdict) *bench {
+	packets, streams, err := endpoint.ListenLoopback()
+	require.NoError(t, err)
+	ua, err := sipgo.NewUA(Lenient())
+	require.NoError(t, err)
+	server, err := sipgo.NewServer(ua)
+	require.NoError(t, err)
+	b := &bench{t: t, address: streams.Addr().String(), judge: judge}
+	b.proxy, err = New(ua, b, Options{Address: b.address, Log: slog.New(slog.DiscardHandler), Context: func(sip.Message) host.Context {
+		return host.Context{Registration: sdk.RegistrationEmergency}
+	}})
+	require.NoError(t, err)
+	if next == nil {
+		next = b.proxy.Relay
+	}
+	server.OnNoRoute(b.proxy.Wrap(next))
+	go func() { _ = server.ServeUDP(packets) }()
+	go func() { _ = server.ServeTCP(streams) }()
+	require.Eventually(t, func() bool { return b.proxy.udpListener().IP != nil }, patience, time.Millisecond)
+	t.Cleanup(func() {
+		packets.Close()
+		streams.Close()
+		ua.Close()
+	})
+	return b
+}
+
+func routeTo(targets ...verdict.Target) *verdict.Verdict {
+	return &verdict.Verdict{Action: verdict.Forward, Targets: targets, Follow: &verdict.Follow{All: true}}
+}
+
+// peer sends and keeps bytes as they are, and does nothing by itself.
+type peer struct {
+	t         *testing.T
+	transport string
+	address   string
+	write     func([]byte) error
+	received  inbox[*sipmsg.Message]
+}
+
+func (p *peer) keep(raw []byte) {
+	if message, err := sipmsg.Parse(slices.Clone(raw)); err == nil {
+		p.received.put(message)
+	}
+}
+
+// newPeer listens on UDP, and sends to the bench that connect names.
+func newPeer(t *testing.T) (p *peer, connect func(*bench)) {
+	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
+	require.NoError(t, err)
+	t.Cleanup(func() { conn.Close() })
+	p = &peer{t: t, transport: "UDP", address: conn.LocalAddr().String()}
+	return p, func(b *bench) {
+		to, err := net.ResolveUDPAddr("udp", b.address)
+		require.NoError(t, err)
+		p.write = func(raw []byte) error {
+			_, err := conn.WriteTo(raw, to)
+			return err
+		}
+		go func() {
+			for buffer := make([]byte, 1<<16); ; {
+				size, from, err := conn.ReadFrom(buffer)
+				if err != nil {
+					return
+				}
+				if from.String() == b.address { // as a firewall would have it
+					p.keep(buffer[:size])
+				}
+			}
+		}()
+	}
+}
+
+func (b *bench) caller(transport string) *peer {
+	if transport == "UDP" {
+		p, connect := newPeer(b.t)
+		connect(b)
+		return p
+	}
+	conn, err := net.Dial("tcp", b.address)
+	require.NoError(b.t, err)
+	b.t.Cleanup(func() { conn.Close() })
+	p := &peer{t: b.t, transport: transport, address: conn.LocalAddr().String(), write: func(raw []byte) error {
+		_, err := conn.Write(raw)
+		return err
+	}}
+	go func() {
+		stream := parser.NewSIPStream()
+		for buffer := make([]byte, 1<<16); ; {
+			size, err := conn.Read(buffer)
+			if err != nil {
+				return
+			}
+			_ = stream.ParseSIPStream(buffer[:size], func(m sip.Message) { p.keep([]byte(m.String())) })
+		}
+	}()
+	return p
+}
+
+func (p *peer) uri() string {
+	return endpoint.Peer{Transport: p.transport, Address: p.address}.URI("peer")
+}
+
+func (p *peer) target(mark string) verdict.Target {
+	return verdict.Target{
+		NextHop: p.uri() + ";lr", Destination: p.uri(), Dialog: mark, Remove: []string{"Route"},
+		Add: []verdict.Header{{Name: "Route", Value: "<" + p.uri() + ";lr>"}, {Name: "X-Target", Value: mark}},
+	}
+}
+
+func (p *peer) send(m *sipmsg.Message) *sipmsg.Message {
+	p.t.Helper()
+	require.NoError(p.t, p.write(m.Bytes()))
+	return m
+}
+
+func (p *peer) expect(what string) *sipmsg.Message {
+	p.t.Helper()
+	return p.received.await(p.t, what, func(m *sipmsg.Message) bool { return kind(m) == what })
+}
+
+func (p *peer) got(what string) bool {
+	_, found := p.received.take(func(m *sipmsg.Message) bool { return kind(m) == what })
+	return found
+}
+
+func (p *peer) request(method, uri string, lines ...string) *sipmsg.Message {
+	m, err := sipmsg.Parse(fmt.Appendf(nil, "%s %s SIP/2.0\r\nVia: SIP/2.0/%s %s;branch=z9hG4bK%s;rport\r\nMax-Forwards: 70\r\n"+
+		"From: <sip:alice@example.net>;tag=caller\r\nTo: <%[2]s>\r\nCall-ID: call\r\nCSeq: 1 %[1]s\r\nContact: <%[6]s>\r\n%[7]s\r\n",
+		method, uri, p.transport, p.address, rand.Text(), p.uri(), strings.Join(append(lines, "Content-Length: 0\r\n"), "\r\n")))
+	require.NoError(p.t, err)
+	return m
+}
+
+func (p *peer) reply(request *sipmsg.Message, status int) *sipmsg.Message {
+	response := request.Reply(status, "Reason", "at"+strings.ReplaceAll(p.address, ":", "."))
+	for _, route := range request.Values("Record-Route") {
+		response.Add("Record-Route", route)
+	}
+	response.Add("Contact", "<"+p.uri()+">")
+	response.Add("X-Secret", "1")
+	return p.send(response)
+}
+
+// within makes a request in the dialog that the caller knows by its 200, and the callee by its INVITE.
+func (p *peer) within(known *sipmsg.Message, method string) *sipmsg.Message {
+	request, routes := p.request(method, known.Addresses("Contact")[0].URI, "X-Secret: 1"), known.List("Record-Route")
+	if request.Set("To", known.Get("To")); known.IsRequest() {
+		request.Set("From", known.Get("To")+";tag=at"+strings.ReplaceAll(p.address, ":", "."))
+		request.Set("To", known.Get("From"))
+	} else {
+		slices.Reverse(routes)
+	}
+	request.Add("Route", strings.Join(routes, ", "))
+	return request
+}
+
+// hop makes the CANCEL or the ACK that belongs to an INVITE's transaction.
+func (p *peer) hop(method string, invite *sipmsg.Message, to string) *sipmsg.Message {
+	request := p.request(method, invite.URI)
+	request.Set("Via", invite.Get("Via"))
+	request.Set("To", to)
+	return request
+}
