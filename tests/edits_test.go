@@ -44,6 +44,13 @@ func requireEdited(t *testing.T, target verdict.Target, sent *sipmsg.Message, go
 	require.Equal(t, "69", got.Get("Max-Forwards"))
 }
 
+func assertAskedAsSent(t *testing.T, host *scriptedHost, call *rig.Call) {
+	t.Helper()
+	// OpenSIPS has to count the hop before it asks.
+	asked := strings.Replace(string(host.asked(call)[0].Bytes()), "Max-Forwards: 69", "Max-Forwards: 70", 1)
+	assert.Equal(t, string(call.Sent.Bytes()), asked)
+}
+
 func TestEachTargetHasItsOwnEditsOnTheOriginal(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{})
@@ -83,7 +90,7 @@ func TestEachTargetHasItsOwnEditsOnTheOriginal(t *testing.T) {
 				}
 			}
 			assert.Equal(t, []string{"INVITE", "ACK d4", "BYE d4"}, host.heard(call))
-			assert.Equal(t, call.Sent.Bytes(), host.asked(call)[0].Bytes())
+			assertAskedAsSent(t, host, call)
 		}
 	})
 }
@@ -98,7 +105,7 @@ func TestLargeMessages(t *testing.T) {
 			for _, n.handset.TCP = range []bool{false, true} {
 				call := n.handset.Invite(proxy, sosURN, rig.Content{Type: "application/x-filler", Body: filler})
 				requireEdited(t, target, call.Sent, connect(call, n.west))
-				assert.Equal(t, call.Sent.Bytes(), host.asked(call)[0].Bytes())
+				assertAskedAsSent(t, host, call)
 			}
 		}
 	})

@@ -93,9 +93,16 @@ route[MAYDAY_ON_FORWARD] { append_hf("X-Forwarded: $avp(mayday_id)\r\n"); }
 route[MAYDAY_ON_RESPONSE] { append_hf("X-Answered: $avp(mayday_id)\r\n"); }
 `
 
+// OpenSIPS has to be told which hooks there are.
+var hookNames = map[rig.Kind]string{rig.OpenSIPS: `
+modparam("cfgutils", "varset", "mayday_context=s:MAYDAY_CONTEXT")
+modparam("cfgutils", "varset", "mayday_on_forward=s:MAYDAY_ON_FORWARD")
+modparam("cfgutils", "varset", "mayday_on_response=s:MAYDAY_ON_RESPONSE")
+`}
+
 func TestOperatorsHooks(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
-		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{Hooks: hooks, Role: sdk.PCSCF})
+		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{Hooks: hooks + hookNames[kind], Role: sdk.PCSCF})
 		host.scriptFirst(forward(toward(n.west.URI("west"), "a1", "486"), toward(n.east.URI("east"), "b2")))
 		call := n.handset.Invite(proxy, sosURN, rig.Audio)
 		n.west.Expect("INVITE", call).Reply(486, rig.Content{})

@@ -4,7 +4,7 @@ package bridge
 // are POSIX expressions that both proxies match without regard to case. The end-to-end tests hold the two together.
 type patterns struct {
 	// These match the Request-URI.
-	Ordinary, HostOnly string
+	Ordinary, Canonical, HostOnly string
 	// These match it up to its parameters or its host.
 	Escaped, ServiceURN, NENAPSAP, Number string
 	// These match what follows "urn:service:", or the digits dialled.
@@ -18,8 +18,9 @@ type patterns struct {
 const urnPrefix = `^(sips?:)?(tel:)?urn:`
 
 var uriPatterns = patterns{
-	Ordinary: `^(sips?:([a-z][^:%@]*|[+]?[0-9]{7,})@|tel:[+]?[0-9]{7,}(;|$))`,
-	HostOnly: `^sips?:[^@;]*[.:][^@]*$`,
+	Ordinary:  `^(sips?:([a-z][^:%@]*|[+]?[0-9]{7,})@|tel:[+]?[0-9]{7,}(;|$))`,
+	Canonical: `^urn:service:sos([.][a-z0-9-]+)*$`,
+	HostOnly:  `^sips?:[^@;]*[.:][^@]*$`,
 
 	Escaped:    `^[^%]*(%([2-6][0-9a-f]|7[0-9a-e])[^%]*)+$`,
 	ServiceURN: urnPrefix + `(emergency:)?(nena:)?services?[:.].`,

@@ -103,15 +103,21 @@ func (p *Process) AwaitLog(text string, times int) {
 	p.Await("the log line "+text, func() bool { return strings.Count(p.Log(), text) >= times })
 }
 
+// AwaitTCP waits until an address takes connections.
+func (p *Process) AwaitTCP(address string) {
+	p.t.Helper()
+	p.Await("its TCP port", func() bool {
+		conn, err := net.Dial("tcp", address)
+		return err == nil && conn.Close() == nil
+	})
+}
+
 // StartRedis starts a Redis that keeps nothing on disk.
 func StartRedis(t testing.TB, address string) *Process {
 	t.Helper()
 	p := Start(t, exec.Command(testenv.Program(t, "redis-server"),
 		"--bind", "127.0.0.1", "--port", Port(address), "--save", "", "--dir", t.TempDir()))
-	p.Await("its port", func() bool {
-		conn, err := net.Dial("tcp", address)
-		return err == nil && conn.Close() == nil
-	})
+	p.AwaitTCP(address)
 	return p
 }
 

@@ -95,9 +95,20 @@ func (k Kind) Start(t testing.TB, options ProxyOptions) *Proxy {
 	if k == Kamailio {
 		args = append(args, "-A", "SIP_PORT="+Port(address))
 	} else {
+		script = modulePaths(k.Program(t)) + script
 		args = append(args, "-p", "sed s/:5060/:"+Port(address)+"/")
 	}
-	return k.Run(t, WriteFile(t, dir, string(k)+".cfg", script), address, args...)
+	p := k.Run(t, WriteFile(t, dir, string(k)+".cfg", script), address, args...)
+	p.AwaitTCP(address)
+	return p
+}
+
+// modulePaths finds the modules of an OpenSIPS that is installed under any prefix, or only built.
+func modulePaths(program string) (lines string) {
+	for _, path := range []string{"../lib64/opensips/modules", "../lib/opensips/modules", "modules"} {
+		lines += fmt.Sprintf("mpath=%q\n", filepath.Join(filepath.Dir(program), path))
+	}
+	return lines
 }
 
 // Run runs any config that listens on the address and answers a request that has no hops left.
