@@ -17,7 +17,12 @@ import (
 	"github.com/mayday/mayday/internal/bridge"
 	"github.com/mayday/mayday/internal/check"
 	"github.com/mayday/mayday/internal/cli"
+	"github.com/mayday/mayday/internal/coverage"
+	"github.com/mayday/mayday/internal/demo"
+	"github.com/mayday/mayday/internal/handset"
+	"github.com/mayday/mayday/internal/lint"
 	"github.com/mayday/mayday/internal/policytest"
+	"github.com/mayday/mayday/internal/replay"
 	"github.com/mayday/mayday/internal/serve"
 )
 
@@ -39,6 +44,11 @@ func main() {
 		serve.PluginCommand(),
 		check.Command(),
 		policytest.Command(),
+		coverage.Command(),
+		demo.Command(),
+		handset.Command(os.Exit),
+		lint.Command(),
+		replay.Command(),
 		bridge.Command(),
 	)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

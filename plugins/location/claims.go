@@ -2,6 +2,7 @@ package location
 
 import (
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
@@ -47,11 +48,17 @@ func checkAccess(entry string, trusted bool) string {
 // checkSource drops the parameter, and does so for anyone when it is an IP address (RFC 8787 §4).
 func checkSource(entry string, trusted bool) string {
 	address := sipmsg.ParseAddress(entry)
-	if address.Params.Has(locationSource) && (!trusted || !isHostName(address.Params.Get(locationSource))) {
-		address.Params = address.Params.Without(locationSource)
-		return address.String()
+	count := len(address.Params)
+	address.Params = slices.DeleteFunc(address.Params, func(p sipmsg.Param) bool {
+		if !trusted { // it could hide behind a stray quote
+			return strings.Contains(strings.ToLower(p.Name+p.Raw), locationSource)
+		}
+		return strings.EqualFold(p.Name, locationSource) && !isHostName(sipmsg.Unquote(p.Raw))
+	})
+	if len(address.Params) == count {
+		return entry
 	}
-	return entry
+	return address.String()
 }
 
 func isHostName(text string) bool {

@@ -22,8 +22,8 @@ func conveyed(message *sipmsg.Message) (documents []sipmsg.Part, references []st
 	var ids []string
 	for _, address := range message.Addresses(geolocation) {
 		if scheme, id, _ := strings.Cut(address.URI, ":"); strings.EqualFold(scheme, "cid") {
-			ids = append(ids, id, sipmsg.Unescape(id))
-		} else if address.URI != "" && !slices.Contains(references, address.URI) {
+			ids = append(ids[:min(len(ids), 2*maxEach)], id, sipmsg.Unescape(id))
+		} else if address.URI != "" && len(references) < maxEach && !slices.Contains(references, address.URI) {
 			references = append(references, address.URI)
 		}
 	}

@@ -5,14 +5,17 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
 	"github.com/mayday/mayday/plugins/location/internal/boundary"
 	"github.com/mayday/mayday/plugins/location/internal/civic"
+	"github.com/mayday/mayday/plugins/location/internal/geo"
 	"github.com/mayday/mayday/plugins/location/internal/settings"
 	"github.com/mayday/mayday/plugins/location/internal/table"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
+	"github.com/mayday/mayday/sdk/sos"
 )
 
 type plugin struct {
@@ -33,7 +36,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		return nil, err
 	}
 	return &sdk.Plugin{
-		Inspect: p.inspect, InspectWhen: inspectFilters(),
+		Inspect: p.inspect, InspectWhen: p.inspectFilters(),
 		Apply: p.apply, ApplyWhen: applyFilters(),
 		Standing: standingEdits(),
 		Waits:    p.servers.Count > 0,
@@ -56,17 +59,47 @@ func load(config sdk.Config) (*plugin, error) {
 	p.fallback, errs[4] = s.Default()
 	p.servers, errs[5] = s.Servers()
 	files.Wait()
-	return p, errors.Join(errs[:]...)
+	if err := errors.Join(errs[:]...); err != nil {
+		return nil, err
+	}
+	if p.looksSwapped() {
+		s.Log.Warn("the cells lie in no boundary, but would with latitude and longitude swapped; GeoJSON puts longitude first")
+	}
+	return p, nil
+}
+
+// looksSwapped catches what a file alone cannot show where both coordinates are under 90°.
+func (p *plugin) looksSwapped() bool {
+	covered := func(lat, lon float64) bool {
+		footprint := geo.NewFootprint(&pidf.Shape{Kind: pidf.Point, Center: pidf.Position{Lat: lat, Lon: lon}})
+		return len(p.boundaries.Find(&footprint, sos.Any, time.Now())) > 0
+	}
+	swapped, sample := false, 1000
+	for _, site := range p.cells.All() {
+		if shape := site.Place.Shape; shape != nil {
+			if covered(shape.Center.Lat, shape.Center.Lon) {
+				return false
+			}
+			swapped = swapped || covered(shape.Center.Lon, shape.Center.Lat)
+		}
+		if sample--; sample == 0 {
+			break
+		}
+	}
+	return swapped
 }
 
 // laterMethods can carry a location inside a dialog. ACK and BYE would cost a plugin call for nothing.
 var laterMethods = []string{"INVITE", "UPDATE", "PUBLISH", "INFO", "MESSAGE", "PRACK", "NOTIFY", "OPTIONS", "REFER"}
 
-func inspectFilters() []sdk.Filter {
+func (p *plugin) inspectFilters() []sdk.Filter {
+	headers := []string{geolocation}
+	if p.cells.Len() > 0 || len(p.lines) > 0 {
+		headers = append(headers, access.Headers...)
+	}
 	filters := []sdk.Filter{{All: sdk.Initial | sdk.Emergency}, {All: sdk.Initial | sdk.EmergencyRegistration}}
 	for _, kind := range []sdk.Traits{sdk.InDialog, sdk.Response} {
-		later := sdk.Filter{All: sdk.Emergency | sdk.AsECSCF | kind, None: sdk.ToCaller, Methods: laterMethods}
-		later.Headers = append([]string{geolocation}, access.Headers...)
+		later := sdk.Filter{All: sdk.Emergency | sdk.AsECSCF | kind, None: sdk.ToCaller, Methods: laterMethods, Headers: headers}
 		filters = append(filters, later)
 		later.Headers = []string{"Content-Type"}
 		for _, later.Containing = range []string{"xml", "multipart"} {

@@ -105,9 +105,8 @@ func (s *search) callersOwn() iter.Seq[finding] {
 				return
 			}
 		}
-		references := s.references[:min(len(s.references), maxEach)]
-		for i, uri := range references {
-			if !yield(s.dereference(uri, i < len(references)-1)) {
+		for i, uri := range s.references {
+			if !yield(s.dereference(uri, i < len(s.references)-1)) {
 				return
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"encoding/xml"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -67,7 +68,7 @@ func (w *writer) element(name, text string) {
 	}
 }
 
-// provider writes the data provider as RFC 7852 §6.3 places it.
+// provider names the data provider in a block of RFC 7852.
 func (w *writer) provider(name string) {
 	if name == "" {
 		return
@@ -89,10 +90,13 @@ func (w *writer) info(l Location) {
 	w.WriteString(`<civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr"` +
 		` xmlns:cae="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr:ext">`)
 	for _, name := range civicElements {
-		if slices.Contains(civicExtensions, name) {
-			w.element("cae:"+name, l.Civic[name])
-		} else {
-			w.element(name, l.Civic[name])
+		switch value := l.Civic[name]; {
+		case name == "country": // the schema wants capitals
+			w.element(name, strings.ToUpper(value))
+		case slices.Contains(civicExtensions, name):
+			w.element("cae:"+name, value)
+		default:
+			w.element(name, value)
 		}
 	}
 	w.WriteString("</civicAddress>")

@@ -41,7 +41,13 @@ func decode(document []byte) string {
 	case utf8.Valid(document):
 		decoded = document
 	default:
-		decoded, _ = charmap.Windows1252.NewDecoder().Bytes(document) // a superset of ISO-8859-1
+		for len(document) > 0 {
+			c, size := utf8.DecodeRune(document)
+			if size == 1 {
+				c = charmap.Windows1252.DecodeByte(document[0]) // a superset of ISO-8859-1
+			}
+			decoded, document = utf8.AppendRune(decoded, c), document[size:]
+		}
 	}
 	return string(decoded)
 }

@@ -39,9 +39,10 @@ func Read(message *sipmsg.Message, trusted bool) []Entry {
 	var entries []Entry
 	for i, name := range Headers {
 		for _, text := range message.List(name) {
-			entry := readEntry(text)
-			entry.LastSeen = i > 0
-			if len(entries) < maxEntries && (trusted || !entry.FromNetwork) {
+			// A handset must not crowd out the network's entry, which comes after its own.
+			if claims := Claims(text); claims && trusted && len(entries) < 2*maxEntries || !claims && len(entries) < maxEntries {
+				entry := readEntry(text)
+				entry.LastSeen = i > 0
 				entries = append(entries, entry)
 			}
 		}
@@ -57,8 +58,7 @@ func Read(message *sipmsg.Message, trusted bool) []Entry {
 	return entries
 }
 
-// params splits at every semicolon, so that a stray quote in one parameter hides no other.
-// No parameter that is read here has one in its value, but for a line's.
+// params disregards quotes that do not pair up, so that a stray one in one parameter hides no other.
 func params(entry string) sipmsg.Params {
 	if strings.Count(entry, `"`)%2 == 0 && strings.Count(entry, "<") == strings.Count(entry, ">") {
 		return sipmsg.ParseParams(entry)
@@ -66,8 +66,15 @@ func params(entry string) sipmsg.Params {
 	return sipmsg.ParseParams(strings.NewReplacer(`"`, "", "<", "").Replace(entry))
 }
 
-// Claims tells whether an entry says that it is from the network.
-func Claims(entry string) bool { return params(entry).Has(NetworkProvided) }
+// Claims tells whether any reader might take the entry for one from the network, so it disregards quotes.
+func Claims(entry string) bool {
+	for param := range strings.FieldsFuncSeq(entry, func(c rune) bool { return c == ';' || c == ',' }) {
+		if name, _, _ := strings.Cut(param, "="); strings.EqualFold(strings.Trim(name, " \t\r\"<>"), NetworkProvided) {
+			return true
+		}
+	}
+	return false
+}
 
 func readEntry(text string) Entry {
 	list := params(text)

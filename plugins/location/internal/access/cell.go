@@ -55,6 +55,9 @@ func readCell(accessType, text string) Cell {
 		if plmn != 5 && plmn != 6 {
 			continue
 		}
+		if l.radio == LTE && strings.Contains(accessType, "-NR") {
+			l = layout{NR, 4, 9, 0} // the same length, with the TAC written as short as LTE's
+		}
 		mcc, errMCC := strconv.ParseUint(text[:3], 10, 16)
 		mnc, errMNC := strconv.ParseUint(text[3:plmn], 10, 16)
 		area, errArea := strconv.ParseUint(text[plmn:][:l.area], 16, 32)

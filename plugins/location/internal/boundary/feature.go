@@ -136,10 +136,13 @@ func (g *geometry) region() (geo.Region, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the coordinates are not those of a %s: rings of [longitude, latitude]", g.Type)
 	}
+	crosses := slices.ContainsFunc(polygons, func(rings [][]position) bool {
+		return len(rings) > 0 && slices.ContainsFunc(rings[0], func(p position) bool { return math.Abs(p[0]) >= 90 && math.Abs(p[0]) <= 180 })
+	})
 	for _, polygon := range polygons {
 		rings := make([][]geo.Point, len(polygon))
 		for i := range polygon {
-			if rings[i], err = readRing(polygon[i]); err != nil {
+			if rings[i], err = readRing(polygon[i], crosses); err != nil {
 				return nil, err
 			}
 		}
@@ -166,20 +169,24 @@ func (p *position) UnmarshalJSON(value []byte) error {
 	return nil
 }
 
-func readRing(positions []position) ([]geo.Point, error) {
+func readRing(positions []position, crosses bool) ([]geo.Point, error) {
 	if len(positions) < 3 {
 		return nil, errors.New("a ring has under three positions")
 	}
+	// Some tools draw across 180° by counting on past it.
+	widest := 180.0
+	if crosses {
+		widest = 360
+	}
 	ring := make([]geo.Point, len(positions), len(positions)+1)
 	for i, p := range positions {
-		// Some tools draw across 180° by counting on to 360°.
 		switch lon, lat := math.Abs(p[0]), math.Abs(p[1]); {
-		case lon <= 360 && lat <= 90:
+		case lon <= widest && lat <= 90:
 			ring[i] = p
 		case lon <= 90 && lat <= 180:
 			return nil, fmt.Errorf("%v cannot be WGS 84 longitude and latitude: the two look swapped", p)
 		default:
-			return nil, fmt.Errorf("[%.f %.f] cannot be WGS 84 longitude and latitude: reproject the file to EPSG:4326", p[0], p[1])
+			return nil, fmt.Errorf("[%.10g %.10g] cannot be WGS 84 longitude and latitude: reproject the file to EPSG:4326", p[0], p[1])
 		}
 	}
 	return ring, nil

@@ -25,6 +25,10 @@ func Load(paths []string, log *slog.Logger) (*Set, error) {
 			if err != nil {
 				return err
 			}
+			if !utf8.Valid(data) {
+				log.Warn("the file is not UTF-8; read it as Windows-1252, which may garble names", "file", path)
+				data, _ = charmap.Windows1252.NewDecoder().Bytes(data) // it has a character for every byte
+			}
 			return r.read(data)
 		})
 		if err != nil {
@@ -57,9 +61,6 @@ type object struct {
 
 // read takes a FeatureCollection, a Feature, a list of features, or several of these in a row.
 func (r *reader) read(data []byte) error {
-	if !utf8.Valid(data) {
-		data, _ = charmap.Windows1252.NewDecoder().Bytes(data) // a wrong guess spoils only names
-	}
 	r.data = data
 	if len(bytes.TrimSpace(data)) == 0 {
 		return errors.New("the file is empty")

@@ -15,6 +15,13 @@ const (
 	radian      = math.Pi / 180
 )
 
+var unitCircle = func() (points [arcSteps]Point) {
+	for i := range points {
+		points[i][0], points[i][1] = math.Sincos(2 * math.Pi * float64(i) / arcSteps)
+	}
+	return points
+}()
+
 // metresPerDegree gives the lengths of a degree of longitude and of latitude on the WGS 84 ellipsoid.
 func metresPerDegree(lat float64) (east, north float64) {
 	const equator, eccentricitySquared = 6378137 * radian, 0.00669438
@@ -50,7 +57,10 @@ func NewFootprint(s *pidf.Shape) Footprint {
 }
 
 func (f *Footprint) offset(east, north float64) Point {
-	return Point{f.shape.Center.Lon + max(-180, min(east/f.east, 180)), f.shape.Center.Lat + north/f.north}
+	if east /= f.east; math.Abs(east) > 180 {
+		east = math.Copysign(180, east)
+	}
+	return Point{f.shape.Center.Lon + east, f.shape.Center.Lat + north/f.north}
 }
 
 func (f *Footprint) setOutline(ring []Point) {
@@ -59,7 +69,7 @@ func (f *Footprint) setOutline(ring []Point) {
 
 func (f *Footprint) draw() {
 	s := f.shape
-	ring := make([]Point, 0, 2*arcSteps+3)
+	ring := make([]Point, 0, arcSteps+1)
 	if s.Kind == pidf.ArcBand {
 		opening := max(s.OpeningAngle, 0.01)
 		for _, radius := range [...]float64{s.OuterRadius + leastRadius, s.InnerRadius} {
@@ -72,9 +82,8 @@ func (f *Footprint) draw() {
 	} else {
 		major, minor := max(s.Radius, s.SemiMajor, leastRadius), max(s.Radius, s.SemiMinor, leastRadius)
 		east, north := math.Sincos(s.Orientation * radian)
-		for i := range arcSteps {
-			across, along := math.Sincos(2 * math.Pi * float64(i) / arcSteps)
-			across, along = across*minor, along*major
+		for _, p := range &unitCircle {
+			across, along := p[0]*minor, p[1]*major
 			ring = append(ring, f.offset(along*east+across*north, along*north-across*east))
 		}
 	}

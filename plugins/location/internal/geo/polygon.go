@@ -155,16 +155,35 @@ func (p *Polygon) borderMeets(box Box) bool {
 // sum of the strips under each pair of edges. That holds for concave shapes, holes and shared borders alike.
 func (p *Polygon) common(ring []Point, floor, turn float64) float64 {
 	var area float64
-	for i := 1; i < len(ring); i++ {
-		e := newEdge(Point{ring[i-1][0] + turn, ring[i-1][1]}, Point{ring[i][0] + turn, ring[i][1]})
-		p.edges(Box{e.from[0], floor, e.to[0], math.Inf(1)}, func(a, b Point) bool {
-			f := newEdge(a, b)
-			if west, east := max(e.from[0], f.from[0]), min(e.to[0], f.to[0]); west < east {
-				height := meanOfLower(e.at(west)-floor, e.at(east)-floor, f.at(west)-floor, f.at(east)-floor)
-				area += float64(e.weight*f.weight) * height * (east - west)
+	var room [64]edge
+	for start := 0; start < len(ring)-1; start += len(room) {
+		batch, column := room[:0], Box{math.Inf(1), floor, math.Inf(-1), math.Inf(1)}
+		for i := start; i < min(start+len(room), len(ring)-1); i++ {
+			e := newEdge(Point{ring[i][0] + turn, ring[i][1]}, Point{ring[i+1][0] + turn, ring[i+1][1]})
+			batch, column.West, column.East = append(batch, e), min(column.West, e.from[0]), max(column.East, e.to[0])
+		}
+		p.edges(column, func(a, b Point) bool {
+			// An edge under the floor lies under the whole ring, and what it adds cancels out.
+			if f := newEdge(a, b); f.from[0] < column.East && column.West < f.to[0] && (a[1] >= floor || b[1] >= floor) {
+				area += f.stripsUnder(batch, floor)
 			}
 			return true
 		})
+	}
+	return area
+}
+
+// stripsUnder sums the signed areas between the floor and the lower of this edge and each of the others.
+func (e edge) stripsUnder(others []edge, floor float64) float64 {
+	var area float64
+	for _, o := range others {
+		if o.from[0] >= e.to[0] || e.from[0] >= o.to[0] {
+			continue
+		}
+		if west, east := max(e.from[0], o.from[0]), min(e.to[0], o.to[0]); west < east {
+			height := meanOfLower(e.at(west)-floor, e.at(east)-floor, o.at(west)-floor, o.at(east)-floor)
+			area += float64(e.weight*o.weight) * height * (east - west)
+		}
 	}
 	return area
 }

@@ -19,7 +19,19 @@ var emptyBox = Box{math.Inf(1), math.Inf(1), math.Inf(-1), math.Inf(-1)}
 func boxOf(points []Point) Box {
 	box := emptyBox
 	for _, p := range points {
-		box = box.union(Box{p[0], p[1], p[0], p[1]})
+		// The built-in min and max, which mind NaN, take several times as long.
+		if p[0] < box.West {
+			box.West = p[0]
+		}
+		if p[0] > box.East {
+			box.East = p[0]
+		}
+		if p[1] < box.South {
+			box.South = p[1]
+		}
+		if p[1] > box.North {
+			box.North = p[1]
+		}
 	}
 	return box
 }

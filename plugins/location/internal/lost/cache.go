@@ -1,6 +1,7 @@
 package lost
 
 import (
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/mayday/mayday/plugins/location/internal/civic"
 	"github.com/mayday/mayday/plugins/location/internal/geo"
+	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
 )
@@ -26,11 +28,16 @@ const (
 type cache struct {
 	mu        sync.RWMutex
 	byArea    map[sos.Service][]*mapping // the newest last
-	byRequest *lru.Cache[[32]byte, []*mapping]
+	byRequest *lru.Cache[[32]byte, answered]
+}
+
+type answered struct {
+	psaps   []sdk.PSAP
+	expires time.Time
 }
 
 func newCache() *cache {
-	byRequest, _ := lru.New[[32]byte, []*mapping](maxRequests) // it fails only for a size under 1
+	byRequest, _ := lru.New[[32]byte, answered](maxRequests) // it fails only for a size under 1
 	return &cache{byArea: map[sos.Service][]*mapping{}, byRequest: byRequest}
 }
 
@@ -63,37 +70,48 @@ func (q *query) share(m *mapping) float64 {
 	return 0
 }
 
-// find returns mappings that expire after a time, and whose boundary holds at least a share of the place.
-func (c *cache) find(q *query, expiresAfter time.Time, leastShare float64) []*mapping {
+// find returns the PSAPs of a mapping that expires after a time, and holds at least a share of the place.
+func (c *cache) find(q *query, expiresAfter time.Time, leastShare float64) []sdk.PSAP {
 	c.mu.RLock()
 	areas := c.byArea[q.service]
 	c.mu.RUnlock()
+	var best *mapping
 	for _, m := range slices.Backward(areas) {
-		if m.expires.After(expiresAfter) && q.share(m) >= leastShare {
-			return []*mapping{m}
+		if !m.expires.After(expiresAfter) {
+			continue
+		}
+		if share := q.share(m); share == 1 {
+			return q.rank([]*mapping{m})
+		} else if share >= leastShare {
+			best, leastShare = m, share
 		}
 	}
-	mappings, _ := c.byRequest.Get(q.key())
-	if slices.ContainsFunc(mappings, func(m *mapping) bool { return !m.expires.After(expiresAfter) }) {
+	if known, ok := c.byRequest.Get(q.key()); ok && known.expires.After(expiresAfter) {
+		return known.psaps
+	}
+	if best == nil {
 		return nil
 	}
-	return mappings
+	return q.rank([]*mapping{best})
 }
 
 func (c *cache) store(q *query, mappings []*mapping) {
-	if slices.ContainsFunc(mappings, func(m *mapping) bool { return m.noCache }) {
-		c.forget(q)
-		return
-	}
-	// Where several PSAPs answer for one place, no single boundary stands for the answer.
-	covering := 0
+	c.forget(q)
+	covering, expires := 0, mappings[0].expires
 	for _, m := range mappings {
+		if m.noCache {
+			return
+		}
 		if q.share(m) == 1 {
 			covering++
 		}
+		if m.expires.Before(expires) {
+			expires = m.expires
+		}
 	}
+	// Where several PSAPs answer for one place, no single boundary stands for the answer.
 	if covering != 1 {
-		c.byRequest.Add(q.key(), mappings)
+		c.byRequest.Add(q.key(), answered{q.rank(mappings), expires})
 	}
 	if covering <= 1 {
 		c.edit(q.service, func(areas []*mapping) []*mapping {
@@ -123,10 +141,12 @@ func (m *mapping) sameAs(other *mapping) bool {
 	if m.id != other.id || (len(m.region) == 0) != (len(other.region) == 0) {
 		return false // a server sends the boundary in the profile of the request, under one id
 	}
-	// Some servers give all their mappings one id. A boundary that has moved away is another one.
-	return slices.Equal(m.uris, other.uris) && m.region.Area() == other.region.Area() &&
-		slices.EqualFunc(m.addresses, other.addresses, func(a, b civic.Address) bool { return a.Covers(b) && b.Covers(a) }) ||
-		m.id != "" && !m.updated.Equal(other.updated)
+	if m.id != "" && !m.updated.Equal(other.updated) {
+		return true
+	}
+	// Some servers give all their mappings one id and one time, so the content has to tell.
+	return slices.Equal(m.uris, other.uris) && slices.EqualFunc(m.addresses, other.addresses, maps.Equal) &&
+		slices.EqualFunc(m.region, other.region, func(a, b *geo.Polygon) bool { return slices.Equal(a.Rings[0], b.Rings[0]) })
 }
 
 // forget drops what the server no longer stands by.

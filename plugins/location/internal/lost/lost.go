@@ -80,8 +80,8 @@ func (c *Client) Find(ctx context.Context, place pidf.Location, service sos.Serv
 	for ; service != ""; service = service.Parent() {
 		for _, profile := range profiles(place) {
 			q := newQuery(profile, service)
-			if mappings := c.cache.find(q, now, 1); mappings != nil {
-				return Answer{PSAPs: q.rank(mappings), Cached: true}, nil
+			if psaps := c.cache.find(q, now, 1); psaps != nil {
+				return Answer{PSAPs: psaps, Cached: true}, nil
 			}
 			var answer Answer
 			switch answer, err = c.ask(ctx, q, now); {
@@ -102,9 +102,8 @@ func (c *Client) Find(ctx context.Context, place pidf.Location, service sos.Serv
 func (c *Client) Recall(place pidf.Location, service sos.Service, now time.Time) []sdk.PSAP {
 	for ; service != ""; service = service.Parent() {
 		for _, profile := range profiles(place) {
-			q := newQuery(profile, service)
-			if mappings := c.cache.find(q, now.Add(-c.maxStale), 0.5); mappings != nil {
-				return q.rank(mappings)
+			if psaps := c.cache.find(newQuery(profile, service), now.Add(-c.maxStale), 0.5); psaps != nil {
+				return psaps
 			}
 		}
 	}

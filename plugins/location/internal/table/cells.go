@@ -85,7 +85,7 @@ type Cells struct {
 // LoadCells reads tables in OpenCelliD's format. Of two rows for one cell, the later one holds.
 func LoadCells(paths []string, log *slog.Logger) (*Cells, error) {
 	c := &Cells{psaps: []string{""}, seed: maphash.MakeSeed()}
-	psaps := map[string]uint32{"": 0}
+	psaps := map[string]uint32{}
 	for _, path := range paths {
 		skipped := 0
 		err := cellFormat.read(path, func(r *row) error {
@@ -99,7 +99,7 @@ func LoadCells(paths []string, log *slog.Logger) (*Cells, error) {
 				skipped++
 				return nil
 			}
-			if _, seen := psaps[uri]; !seen {
+			if uri != "" && psaps[uri] == 0 {
 				psaps[uri], c.psaps = uint32(len(c.psaps)), append(c.psaps, uri)
 			}
 			c.add(cell{
@@ -156,6 +156,9 @@ func (c *Cells) slot(key cellKey) *uint32 {
 		}
 	}
 }
+
+// Len counts the rows.
+func (c *Cells) Len() int { return c.count }
 
 // Find looks a cell up.
 func (c *Cells) Find(id access.CellID) (Site, bool) {

@@ -70,7 +70,7 @@ func newReader(text io.Reader, separator rune) *csv.Reader {
 }
 
 func isBlank(fields []string) bool {
-	return !slices.ContainsFunc(fields, func(field string) bool { return strings.Trim(field, " \t\x1a\u00a0") != "" })
+	return !slices.ContainsFunc(fields, func(field string) bool { return field != "\x1a" && strings.TrimSpace(field) != "" })
 }
 
 // start is where and how a table's rows begin.

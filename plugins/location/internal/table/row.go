@@ -80,14 +80,15 @@ func (r *row) number(column int) (float64, bool) {
 			text = groupingMarks.Replace(strings.ReplaceAll(text, grouping, ""))
 		}
 	}
+	text = strings.Replace(strings.Replace(strings.TrimPrefix(text, "'"), ",", ".", 1), "−", "-", 1)
 	value, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		value, err = strconv.ParseFloat(strings.Replace(strings.Replace(strings.TrimPrefix(text, "'"), ",", ".", 1), "−", "-", 1), 64)
-	}
 	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
 }
 
 func (r *row) whole(column int) int64 {
+	if plain, err := strconv.Atoi(r.text(column)); err == nil {
+		return int64(plain)
+	}
 	value, ok := r.number(column)
 	if strings.ContainsAny(r.text(column), "eE") {
 		r.fail(column, "a decimal number with all its digits")
