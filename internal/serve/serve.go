@@ -13,6 +13,7 @@ import (
 
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/internal/cli"
+	"github.com/mayday/mayday/internal/console"
 )
 
 // Command is `mayday serve`.
@@ -40,7 +41,7 @@ func Command() *cobra.Command {
 		}
 		defer h.Close()
 		go reloadOn(cmd.Context(), hangups, h, log)
-		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen})
+		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen, Console: console.New(h, *file)})
 	}
 	return cmd
 }
