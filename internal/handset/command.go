@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mayday/mayday/internal/cli"
 	"github.com/mayday/mayday/sdk/pidf"
 )
 
@@ -26,8 +27,8 @@ type flags struct {
 	quiet, verbose                             bool
 }
 
-// Command returns `mayday call`.
-func Command() *cobra.Command {
+// Command returns `mayday call`. It has exit statuses of its own, and gives any but 0 to exit.
+func Command(exit func(code int)) *cobra.Command {
 	var f flags
 	cmd := &cobra.Command{
 		Use:   "call [URN | NUMBER | URI]",
@@ -41,27 +42,32 @@ Exit status: 0 the call went as expected, 1 it did with warnings, 2 it did not, 
 		Example: `  mayday call --proxy pcscf.example.net --position 48.21,16.37,30
   mayday call urn:service:sos.fire --cell 0010100A10001F02 --expect-psap fire
   mayday call 112 --register normal --identity sip:alice@ims.example.net --password-file alice.txt --expect cs`,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := f.read(args); err != nil {
-				return unknown(cmd, err)
-			}
-			if !f.quiet {
-				proxy := fmt.Sprintf("%s (%s)", f.Proxy, f.Transport)
-				f.OnStep = (&ladder{out: cmd.OutOrStdout(), proxy: proxy, verbose: f.verbose}).draw
-			}
-			result, err := Call(cmd.Context(), f.Options)
-			if err != nil {
-				return unknown(cmd, err)
-			}
-			if !f.quiet && len(result.Steps) > 0 {
-				fmt.Fprintln(cmd.OutOrStdout())
-			}
-			return f.report(cmd.OutOrStdout(), result)
-		},
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args).end(exit) },
 	}
-	cmd.SetFlagErrorFunc(unknown)
+	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return unknown(cmd, err).end(exit) })
 	f.declare(cmd)
 	return cmd
+}
+
+func (f *flags) run(cmd *cobra.Command, args []string) status {
+	if err := f.read(args); err != nil {
+		return unknown(cmd, err)
+	}
+	if !f.quiet {
+		proxy := fmt.Sprintf("%s (%s)", f.Proxy, f.Transport)
+		f.OnStep = (&ladder{out: cmd.OutOrStdout(), proxy: proxy, verbose: f.verbose}).draw
+	}
+	result, err := Call(cmd.Context(), f.Options)
+	if err != nil {
+		return unknown(cmd, err)
+	}
+	if !f.quiet && len(result.Steps) > 0 {
+		fmt.Fprintln(cmd.OutOrStdout())
+	}
+	s, text := f.judge(result)
+	// To a monitoring system, a bar begins performance data.
+	fmt.Fprintf(cmd.OutOrStdout(), "%v: %s\n", s, strings.ReplaceAll(cli.Printable(text), "|", "/"))
+	return s
 }
 
 func (f *flags) declare(cmd *cobra.Command) {

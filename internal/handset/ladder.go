@@ -5,9 +5,9 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
+	"github.com/mayday/mayday/internal/cli"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -29,12 +29,12 @@ func (l *ladder) draw(step Step) {
 		fmt.Fprintf(l.out, "%7s  handset%*s\n", "ms", ladderWidth-3, l.proxy)
 	}
 	if step.Message == nil {
-		for _, line := range wrap(printable(step.Note), ladderWidth-4) {
+		for _, line := range wrap(cli.Printable(step.Note), ladderWidth-4) {
 			fmt.Fprintf(l.out, "%11s│  %-*s│\n", "", ladderWidth-2, line)
 		}
 		return
 	}
-	text := " " + shorten(printable(label(step.Message)), ladderWidth-8) + " "
+	text := " " + shorten(cli.Printable(label(step.Message)), ladderWidth-8) + " "
 	rest := strings.Repeat("─", ladderWidth-3-utf8.RuneCountInString(text))
 	if step.Sent {
 		fmt.Fprintf(l.out, "%7d    ├──%s%s>│\n", step.At.Milliseconds(), text, rest)
@@ -43,7 +43,7 @@ func (l *ladder) draw(step Step) {
 	}
 	if l.verbose {
 		for line := range strings.Lines(strings.TrimSpace(string(withoutSecrets(step.Message).Bytes()))) {
-			fmt.Fprintf(l.out, "%11s│    %s\n", "", printable(strings.TrimRight(line, "\r\n")))
+			fmt.Fprintf(l.out, "%11s│    %s\n", "", cli.Printable(strings.TrimRight(line, "\r\n")))
 		}
 	}
 }
@@ -87,16 +87,6 @@ func label(m *sipmsg.Message) string {
 		text += " (" + strings.Join(marks, ", ") + ")"
 	}
 	return text
-}
-
-// printable keeps the network's text from steering the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return '?'
-	}, text)
 }
 
 func shorten(text string, width int) string {

@@ -2,11 +2,12 @@ package handset
 
 import (
 	"fmt"
-	"io"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/mayday/mayday/internal/cli"
 )
 
 // status is an exit status as Nagios, Icinga and their kin read it.
@@ -19,14 +20,19 @@ const (
 	statusUnknown
 )
 
-func (s status) Error() string { return [...]string{"OK", "WARNING", "CRITICAL", "UNKNOWN"}[s] }
+func (s status) String() string { return [...]string{"OK", "WARNING", "CRITICAL", "UNKNOWN"}[s] }
 
-// ExitCode is the status for the process to exit with.
-func (s status) ExitCode() int { return int(s) }
+func (s status) end(exit func(code int)) error {
+	if s == statusOK {
+		return nil
+	}
+	exit(int(s))
+	return cli.ErrFailed
+}
 
 // unknown reports options that no call can be placed with.
-func unknown(cmd *cobra.Command, err error) error {
-	fmt.Fprintf(cmd.ErrOrStderr(), "%v: %s\n", statusUnknown, printable(err.Error()))
+func unknown(cmd *cobra.Command, err error) status {
+	fmt.Fprintf(cmd.ErrOrStderr(), "%v: %s\n", statusUnknown, cli.Printable(err.Error()))
 	return statusUnknown
 }
 
@@ -47,14 +53,4 @@ func (e expectation) judge(r Result) (status, string) {
 		return statusWarning, r.Summary + "; " + strings.Join(r.Warnings, "; ")
 	}
 	return statusOK, r.Summary
-}
-
-func (e expectation) report(out io.Writer, r Result) error {
-	s, text := e.judge(r)
-	// To a monitoring system, a bar begins performance data.
-	fmt.Fprintf(out, "%v: %s\n", s, strings.ReplaceAll(printable(text), "|", "/"))
-	if s == statusOK {
-		return nil
-	}
-	return s
 }

@@ -1,0 +1,58 @@
+// Package demo is `mayday demo`: a whole small network in one command.
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mayday/mayday/host"
+	"github.com/mayday/mayday/internal/cli"
+)
+
+// Command returns `mayday demo`.
+func Command() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Place three real calls through a network on loopback",
+		Long: `Start the host with its plugins, a sipgo proxy and a test PSAP on free loopback ports, place three calls with
+the test handset, and show what happened to each. It needs nothing but this binary and leaves nothing behind.
+
+The exit status is 0 only if each call went as it should.`,
+		Example: "  mayday demo",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return run(cmd.Context(), cmd.OutOrStdout(), func(options host.Options) (*host.Host, error) {
+				return cli.StartHost(cmd, options)
+			})
+		},
+	}
+}
+
+func run(ctx context.Context, out io.Writer, startHost hostStarter) error {
+	var n network
+	defer n.close()
+	if err := n.start(startHost); err != nil {
+		return fmt.Errorf("the demo's network did not start: %w", err)
+	}
+	s := newStory(out)
+	s.introduce(&n)
+	scenes, failures := n.scenes(), 0
+	for i, sc := range scenes {
+		t, err := n.play(ctx, sc)
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if s.tell(i+1, sc, t, err); err != nil {
+			failures++
+		}
+	}
+	if failures > 0 {
+		fmt.Fprintf(out, "\n%d of %d calls did not go as they should.\n", failures, len(scenes))
+		return cli.ErrFailed
+	}
+	fmt.Fprintf(out, "\nAll %d calls went as they should. To attach your own proxy: mayday bridge --help\n", len(scenes))
+	return nil
+}
