@@ -149,7 +149,6 @@ func (p *LRFPSAP) check(c *checker, key string, once func(field, value, label st
 		}
 	}
 	if p.TokenFile != "" {
-		c.path(&p.TokenFile)
 		if p.Token = c.token(key+".token_file", p.TokenFile); p.Token != "" {
 			once("token_file", "token "+p.Token, "the token")
 		}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"reflect"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -19,7 +21,7 @@ const (
 
 // Store says where calls are kept.
 type Store struct {
-	// Backend defaults to Redis when that has addresses, and else to the file.
+	// Backend defaults to Redis when that is set, and else to the file.
 	Backend string        `yaml:"backend"`
 	File    string        `yaml:"file"`
 	Timeout time.Duration `yaml:"timeout"`
@@ -59,7 +61,7 @@ func (s *Store) Kind() string {
 	switch {
 	case s.Backend != "":
 		return s.Backend
-	case len(s.Redis.Addresses) > 0:
+	case s.Redis.isSet():
 		return StoreRedis
 	default:
 		return StoreFile
@@ -71,7 +73,7 @@ func (s *Store) check(c *checker) {
 	case StoreRedis:
 		s.Redis.check(c)
 	case StoreFile, StoreMemory:
-		if len(s.Redis.Addresses) > 0 {
+		if s.Redis.isSet() {
 			c.fail("store.redis", "is not used by the backend %q", s.Backend)
 		}
 	default:
@@ -91,9 +93,12 @@ func (s *Store) check(c *checker) {
 	}
 }
 
+func (r *Redis) isSet() bool { return !reflect.ValueOf(*r).IsZero() }
+
 func (r *Redis) check(c *checker) {
 	for i, address := range r.Addresses {
-		if host, port, err := net.SplitHostPort(address); err != nil || host == "" || port == "" {
+		host, port, _ := net.SplitHostPort(address)
+		if _, err := strconv.ParseUint(port, 10, 16); err != nil || host == "" {
 			// The address is not repeated: a redis:// URL may hold a password.
 			c.fail(fmt.Sprintf("store.redis.addresses.%d", i), "must be HOST:PORT, such as 127.0.0.1:6379")
 		}

@@ -47,6 +47,7 @@ type LRF struct {
 
 	psaps    []*psap
 	byURI    map[string]*psap
+	// released is when a number last came back.
 	released atomic.Pointer[time.Time]
 
 	sealMu  sync.Mutex
@@ -54,7 +55,7 @@ type LRF struct {
 }
 
 type psap struct {
-	// name is the first URI. It names the pool in the store, and the PSAP in the log.
+	// name is the first URI. It names the PSAP in the log.
 	name            string
 	tokenDigest     []byte
 	certificateName string
@@ -97,7 +98,8 @@ func digest(token string) []byte {
 	return sum[:]
 }
 
-// Reserve gives the call a number from the PSAP's pool, as a tel: URI, or the one that it has there already.
+// Reserve gives the call a number from the PSAP's pool, as a tel: URI, or the one that it has for that URI
+// already. Two targets of one PSAP get a number each, so that either can be released without the other.
 // It returns "" for a PSAP without a pool, and an error when the pool is empty or the store is down.
 func (l *LRF) Reserve(ctx context.Context, callKey, psapURI string, ttl time.Duration) (reference string, err error) {
 	if len(l.byURI) == 0 {
@@ -108,15 +110,18 @@ func (l *LRF) Reserve(ctx context.Context, callKey, psapURI string, ttl time.Dur
 		return "", nil
 	}
 	size := len(p.pool) / 2
-	// Each call starts a window further on, which spreads the use of a large pool.
-	left := p.pool[(p.cursor.Add(window)-window)%uint64(size):][:size]
+	left := p.pool[:size]
+	if size > window {
+		// Each call starts a window further on, which spreads the use of a large pool.
+		left = p.pool[p.cursor.Add(window)%uint64(size):][:size]
+	}
 	whole := l.worthSearching(p)
 	if !whole {
 		left = left[:min(window, size)]
 	}
 	for count := window; len(left) > 0; count *= 2 {
 		count = min(count, len(left))
-		reference, err = l.store.Claim(ctx, store.Request{Pool: p.name, Owner: callKey, Names: left[:count], TTL: ttl})
+		reference, err = l.store.Claim(ctx, store.Request{Pool: psapURI, Owner: callKey, Names: left[:count], TTL: ttl})
 		if left = left[count:]; !errors.Is(err, store.ErrAllTaken) {
 			break
 		}

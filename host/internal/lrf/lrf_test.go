@@ -98,11 +98,7 @@ func TestReserve(t *testing.T) {
 		assert.Empty(t, reference, "%s has no pool", uri)
 	}
 	assert.Equal(t, "tel:+12025550100", reserve(t, l, "a"))
-	for _, uri := range []string{west, "sip:west@PSAP.example;transport=tcp;lr", "tel:+12025550911"} {
-		reference, err := l.Reserve(ctx, "a", uri, time.Hour)
-		require.NoError(t, err)
-		assert.Equal(t, "tel:+12025550100", reference, "%s is the same PSAP", uri)
-	}
+	assert.Equal(t, "tel:+12025550100", reserve(t, l, "a"), "a call keeps its number")
 	l.Release("tel:+12025550100", "a")
 	assert.Equal(t, "tel:+12025550101", reserve(t, l, "b"), "a number that was just used rests")
 	assert.Equal(t, "tel:+12025550100", reserve(t, l, "c"))
@@ -111,6 +107,15 @@ func TestReserve(t *testing.T) {
 
 	l.Extend("tel:+12025550101", "b", -time.Second)
 	assert.Equal(t, "tel:+12025550101", reserve(t, l, "d"), "an expired number comes back")
+}
+
+func TestEachTargetOfAPSAPHasItsOwnNumber(t *testing.T) {
+	l := new(calls).lrf(settings("+12025550100..+12025550109"), memory(t))
+	for i, uri := range []string{west, "sip:west@PSAP.example;transport=tcp;lr", "tel:+12025550911"} {
+		reference, err := l.Reserve(ctx, "a", uri, time.Hour)
+		require.NoError(t, err)
+		assert.Equal(t, fmt.Sprint("tel:+1202555010", i), reference)
+	}
 }
 
 func TestNumberStaysTakenAcrossARestartAndAChangeOfPools(t *testing.T) {

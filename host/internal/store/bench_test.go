@@ -37,7 +37,7 @@ func BenchmarkCalls(b *testing.B) {
 	eachBackend(b, func(b *testing.B, s *Store) {
 		keys, call := make([]string, b.N), make([]byte, 700)
 		for i := range keys {
-			keys[i] = rand.Text() + rand.Text()
+			keys[i] = rand.Text()
 		}
 		pace := func(work func(i int)) time.Duration {
 			before, began := cpuTime(), time.Now()
@@ -65,7 +65,7 @@ func BenchmarkMemory(b *testing.B) {
 	eachBackend(b, func(b *testing.B, s *Store) {
 		keys, before := make([]string, b.N), heap()
 		for i := range keys {
-			keys[i] = rand.Text() + rand.Text()
+			keys[i] = rand.Text()
 			s.Put(keys[i], make([]byte, 700), hour)
 		}
 		eventually(b, "all is written", func() bool { return s.table.unsaved() == 0 })

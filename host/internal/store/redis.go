@@ -21,14 +21,12 @@ import (
 
 const (
 	defaultPrefix = "mayday"
-	redisPause    = 2 * time.Millisecond
+	redisPause    = 4 * time.Millisecond
 	// workTimeout bounds one of the worker's exchanges with Redis.
 	workTimeout = time.Second
 	// A key outlasts its entry by afterlife. Hosts with a copy look at it more often than that, and so can
 	// tell a call that another host ended from one that Redis lost.
-	afterlife      = 2 * time.Minute
-	reconcileEvery = 10 * time.Second
-	reconcileBatch = 512
+	afterlife = 2 * time.Minute
 	// expirySize is the start of each value: the entry's expiry in Unix ms, big-endian, or 0 for a deletion.
 	expirySize = 8
 )
@@ -186,71 +184,6 @@ func failure(err error) error {
 		return nil
 	}
 	return err
-}
-
-// compare takes Redis's version of a key into the table, or tells that Redis has lost it.
-func (r *redis) compare(key string, held *entry, reply *goredis.StringCmd) (lost bool) {
-	value, _ := reply.Bytes()
-	if len(value) < expirySize {
-		return held != nil && held.live(nowMilli())
-	}
-	r.store.table.adopt(held, &entry{key: key, value: value[expirySize:], expires: int64(binary.BigEndian.Uint64(value))})
-	return false
-}
-
-func (r *redis) tend(ctx context.Context) error {
-	if err := r.exchange(ctx, r.claims.watch); err != nil {
-		return err
-	}
-	if !r.suspect.Swap(false) && time.Since(r.reconciled) < reconcileEvery {
-		return nil
-	}
-	r.reconciled = time.Now()
-	if err := r.exchange(ctx, r.claims.verify); err != nil {
-		return err
-	}
-	var copies []*entry
-	r.store.table.each(func(e *entry) {
-		if e.saved {
-			copies = append(copies, e)
-		}
-	})
-	for batch := range slices.Chunk(copies, reconcileBatch) {
-		if err := r.reconcile(ctx, batch); err != nil {
-			return err
-		}
-		if err := r.flush(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// reconcile drops the copies of calls that other hosts ended, and gives Redis back those that it lost.
-func (r *redis) reconcile(ctx context.Context, copies []*entry) error {
-	var lost []*entry
-	err := r.exchange(ctx, func(ctx context.Context) error {
-		pipeline, replies := r.client().Pipeline(), make([]*goredis.StringCmd, len(copies))
-		for i, e := range copies {
-			replies[i] = pipeline.Get(ctx, r.key(e.key))
-		}
-		if _, err := pipeline.Exec(ctx); failure(err) != nil {
-			return err
-		}
-		for i, e := range copies {
-			if err := failure(replies[i].Err()); err != nil {
-				return err
-			}
-			if r.compare(e.key, e, replies[i]) {
-				lost = append(lost, e)
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	return r.write(ctx, lost, true)
 }
 
 func (r *redis) claim(ctx context.Context, request Request) (string, error) {

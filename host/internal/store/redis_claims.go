@@ -33,7 +33,7 @@ var (
 // redisClaims keeps claims in Redis, and remembers this host's own in case Redis does not.
 type redisClaims struct {
 	redis *redis
-	// turn lets one script run at a time, so that a queued release cannot overtake a later claim.
+	// turn lets one script run at a time, so that a release cannot land after a claim that was made later.
 	// Its holder owns era.
 	turn chan struct{}
 	// era names the stretch of Redis's life in which this host last restored its claims.

@@ -40,7 +40,7 @@ var (
 
 // backend is where the table and the claims outlast this process.
 type backend interface {
-	// The worker alone calls these four.
+	// Only the worker calls connect, flush, tend and close.
 
 	// connect is called at the start, and after each failure.
 	connect(ctx context.Context) error

@@ -17,7 +17,7 @@ import (
 
 var notFound = ErrNotFound.Error()
 
-// suite is what every backend does. Each call of cfg's result opens the same data.
+// suite is what every backend does. Each store that is opened with cfg has the same data.
 var suite = map[string]func(t *testing.T, cfg config.Store){
 	"reads its own writes":         readsItsOwnWrites,
 	"entries expire":               entriesExpire,
@@ -100,6 +100,10 @@ func entriesExpire(t *testing.T, cfg config.Store) {
 
 func survivesRestart(t *testing.T, cfg config.Store) {
 	if cfg.Backend == config.StoreMemory {
+		s := open(t, cfg)
+		s.Put("call", nil, hour)
+		s.Close()
+		assert.Equal(t, notFound, value(open(t, cfg), "call"), "memory alone keeps nothing")
 		return
 	}
 	const odd = "a\x00\xff {b}\r\n\"\\"

@@ -38,14 +38,14 @@ type table struct {
 
 	mu      sync.Mutex
 	entries map[string]*entry
-	changed map[string]struct{}
+	changed map[string]*entry
 	bytes   int64
 	peak    int
 	evicted int
 }
 
 func newTable(limit int64) *table {
-	return &table{limit: limit, entries: map[string]*entry{}, changed: map[string]struct{}{}}
+	return &table{limit: limit, entries: map[string]*entry{}, changed: map[string]*entry{}}
 }
 
 // get returns the key's entry, live or not, and whether the backend has it.
@@ -60,7 +60,7 @@ func (t *table) put(e *entry) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.set(e)
-	t.changed[e.key] = struct{}{}
+	t.changed[e.key] = e
 }
 
 // adopt takes the backend's version of a key, unless this host has written it since it held `before`.
@@ -123,15 +123,15 @@ func (t *table) unsaved() int {
 func (t *table) save(write func(batch []*entry) error) error {
 	t.mu.Lock()
 	batch := make([]*entry, 0, min(len(t.changed), batchSize))
-	for key := range t.changed {
+	for _, e := range t.changed {
 		if len(batch) == batchSize {
 			break
 		}
-		batch = append(batch, t.entries[key])
+		batch = append(batch, e)
 	}
 	if len(batch) == len(t.changed) {
 		// A new map, because walking one that has once been large stays slow.
-		t.changed = make(map[string]struct{}, len(batch))
+		t.changed = make(map[string]*entry, len(batch))
 	} else {
 		for _, e := range batch {
 			delete(t.changed, e.key)
@@ -145,13 +145,13 @@ func (t *table) save(write func(batch []*entry) error) error {
 	defer t.mu.Unlock()
 	for _, e := range batch {
 		switch {
+		case err == nil && !e.deleted:
+			e.saved = true
 		case t.entries[e.key] != e:
 		case err != nil:
-			t.changed[e.key] = struct{}{}
-		case e.deleted:
-			t.remove(e)
+			t.changed[e.key] = e
 		default:
-			e.saved = true
+			t.remove(e)
 		}
 	}
 	return err
@@ -159,7 +159,7 @@ func (t *table) save(write func(batch []*entry) error) error {
 
 // unsave queues every entry again, for a backend that has started afresh. Only the worker may call it.
 func (t *table) unsave() {
-	t.each(func(e *entry) { e.saved, t.changed[e.key] = false, struct{}{} })
+	t.each(func(e *entry) { e.saved, t.changed[e.key] = false, e })
 }
 
 func (t *table) size() int64 {
@@ -193,7 +193,9 @@ func (t *table) sweep() (evicted int) {
 			t.remove(e)
 		case !e.deleted:
 			// The backend may hold an earlier version that lasts longer.
-			t.set(&entry{key: e.key, deleted: true, expires: e.expires})
+			end := &entry{key: e.key, deleted: true, expires: e.expires}
+			t.set(end)
+			t.changed[e.key] = end
 		}
 	})
 	t.mu.Lock()

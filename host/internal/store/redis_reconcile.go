@@ -1,0 +1,80 @@
+package store
+
+import (
+	"context"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+)
+
+const (
+	reconcileEvery = 10 * time.Second
+	reconcileBatch = 512
+)
+
+// compare takes Redis's version of a key into the table, or tells that Redis has lost it.
+func (r *redis) compare(key string, held *entry, reply *goredis.StringCmd) (lost bool) {
+	value, _ := reply.Bytes()
+	if len(value) < expirySize {
+		return held != nil && held.live(nowMilli())
+	}
+	r.store.table.adopt(held, &entry{key: key, value: value[expirySize:], expires: int64(binary.BigEndian.Uint64(value))})
+	return false
+}
+
+func (r *redis) tend(ctx context.Context) error {
+	if err := r.exchange(ctx, r.claims.watch); err != nil {
+		return err
+	}
+	if !r.suspect.Swap(false) && time.Since(r.reconciled) < reconcileEvery {
+		return nil
+	}
+	r.reconciled = time.Now()
+	if err := r.exchange(ctx, r.claims.verify); err != nil {
+		return err
+	}
+	var copies []*entry
+	r.store.table.each(func(e *entry) {
+		if e.saved {
+			copies = append(copies, e)
+		}
+	})
+	for batch := range slices.Chunk(copies, reconcileBatch) {
+		if err := r.reconcile(ctx, batch); err != nil {
+			return err
+		}
+		if err := r.flush(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reconcile drops the copies of calls that other hosts ended, and gives Redis back those that it lost.
+func (r *redis) reconcile(ctx context.Context, copies []*entry) error {
+	var lost []*entry
+	err := r.exchange(ctx, func(ctx context.Context) error {
+		pipeline, replies := r.client().Pipeline(), make([]*goredis.StringCmd, len(copies))
+		for i, e := range copies {
+			replies[i] = pipeline.Get(ctx, r.key(e.key))
+		}
+		if _, err := pipeline.Exec(ctx); failure(err) != nil {
+			return err
+		}
+		for i, e := range copies {
+			if err := failure(replies[i].Err()); err != nil {
+				return err
+			}
+			if r.compare(e.key, e, replies[i]) {
+				lost = append(lost, e)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return r.write(ctx, lost, true)
+}
