@@ -159,7 +159,7 @@ default callback_number := false
 callback_number if {
 	settings.callback_number
 	not input.caller.identities[0]
-	not input.context.registration in {"normal", "emergency"}
+	object.get(input.context, "registration", "none") == "none"
 }
 
 # TS 23.167 annex G

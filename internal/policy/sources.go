@@ -185,7 +185,7 @@ func (s *sources) checkHooks() error {
 			own = name
 		}
 		for _, rule := range s.modules[name].Rules {
-			if path := rule.Ref().String(); s.modules[name].Package.Path.String() == "data.operator" && (path == "overrides" || path == "diversions") {
+			if path := rule.Head.Ref().String(); s.modules[name].Package.Path.String() == "data.operator" && (path == "overrides" || path == "diversions") {
 				return nil
 			}
 		}

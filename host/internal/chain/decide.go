@@ -28,6 +28,7 @@ func (r *run) decide() {
 		return
 	}
 	r.Decision = decision
+	r.Decision.Privacy = decision.Privacy && r.Facts.Emergency != nil // only such a call is followed to its end
 	r.resolve()
 }
 

@@ -1,0 +1,161 @@
+openapi: 3.0.3
+info:
+  title: Mayday
+  version: "1"
+  description: The API that a SIP proxy asks. Later releases only add to it, so ignore fields that you do not know.
+  license: {name: Apache-2.0}
+security:
+  - {}
+  - bearer: []
+  - basic: []
+paths:
+  /v1/process:
+    post:
+      summary: Give the verdict on one SIP request or response
+      parameters:
+        - {name: role, in: query, description: "Absent: the configured role.", schema: {type: string, enum: [pcscf, ecscf, scscf, standalone]}}
+        - {name: registration, in: query, description: "Absent: unknown, which is never a ground to refuse.", schema: {type: string, enum: [none, normal, emergency]}}
+        - {name: roaming, in: query, description: "Absent: derived from the cell's network, else not roaming.", schema: {type: boolean}}
+        - {name: identity, in: query, description: "The registered public identities, the default one first.", schema: {type: array, items: {type: string}}}
+        - {name: trusted, in: query, description: "May the sender assert identity, charging and network-provided location? Absent: true for ecscf and scscf, and for a source among network.trusted_peers.", schema: {type: boolean}}
+        - {name: source, in: query, description: "The IP address that the message came from, with or without a port.", schema: {type: string}}
+        - {name: dialog, in: query, description: "The mark of the target or dialog that a later message belongs to.", schema: {type: string}}
+        - {name: time, in: query, description: "When the message arrived. Absent: now.", schema: {type: string, format: date-time}}
+        - {name: wait, in: query, description: "Milliseconds after which to answer 202 rather than keep the proxy waiting.", schema: {type: integer, minimum: 0, maximum: 65535}}
+        - {name: Content-Transfer-Encoding, in: header, description: "For clients that cannot post a NUL.", schema: {type: string, enum: [base64]}}
+      requestBody:
+        required: true
+        content:
+          message/sip: {schema: {type: string, format: binary}}
+      responses:
+        "200": {$ref: "#/components/responses/Verdict"}
+        "202": {$ref: "#/components/responses/Pending"}
+        "400": {$ref: "#/components/responses/Text"}
+        "401": {$ref: "#/components/responses/Text"}
+        "413": {$ref: "#/components/responses/Text"}
+  /v1/verdicts/{ticket}:
+    get:
+      summary: Collect a verdict, in the form first asked for, within 10 s of its being ready
+      parameters:
+        - {name: ticket, in: path, required: true, schema: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Verdict"}
+        "202": {$ref: "#/components/responses/Pending"}
+        "401": {$ref: "#/components/responses/Text"}
+        "404": {$ref: "#/components/responses/Text"}
+  /v1/numbers:
+    get:
+      summary: List the emergency numbers in force, one on each line
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        "401": {$ref: "#/components/responses/Text"}
+  /metrics:
+    get:
+      summary: Prometheus metrics, on the admin address
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        "401": {$ref: "#/components/responses/Text"}
+  /readyz:
+    get:
+      summary: 200 once plugins and data are loaded
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /healthz:
+    get:
+      summary: 200 while the process serves
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer}
+    basic: {type: http, scheme: basic, description: The token is the password of any user.}
+  responses:
+    Text:
+      description: The answer or the cause, as text.
+      content:
+        text/plain: {schema: {type: string}}
+    Pending:
+      description: The verdict is not ready. The body is its ticket.
+      headers:
+        Location: {required: true, schema: {type: string}}
+      content:
+        text/plain: {schema: {type: string, pattern: "^[A-Z0-9]+$"}}
+    Verdict:
+      description: The verdict, in the form that Accept asks for.
+      content:
+        application/json: {schema: {$ref: "#/components/schemas/Verdict"}}
+        message/sip:
+          schema: {type: string, format: binary, description: "The reply, or the message as it goes to the first target."}
+        application/vnd.mayday.flat:
+          schema: {type: string, description: "The form that proxy scripts read; see bridge.md."}
+  schemas:
+    Verdict:
+      type: object
+      required: [id, action]
+      properties:
+        id: {type: string, description: The id of the line in the decision record.}
+        action: {type: string, enum: [pass, forward, reply]}
+        rule: {type: string}
+        reason: {type: string}
+        service: {type: string, description: The URN of the emergency call or test call.}
+        suppress_services: {type: boolean, description: "An emergency call or a PSAP's callback: no barring, diversion or challenge."}
+        targets: {type: array, items: {$ref: "#/components/schemas/Target"}, description: "For forward, in the order to try."}
+        reply: {$ref: "#/components/schemas/Reply"}
+        follow: {$ref: "#/components/schemas/Follow"}
+        registrar: {$ref: "#/components/schemas/Registrar"}
+        degraded: {type: array, items: {type: string}, description: "Each part that failed, and how."}
+        warnings: {type: array, items: {type: string}}
+    Target:
+      type: object
+      description: Its edits apply to the message as it arrived.
+      properties:
+        next_hop: {type: string, description: "Where to send. Absent: make the edits and route as usual."}
+        hop: {type: string, enum: [psap, bgcf, ibcf, ecscf]}
+        destination: {type: string, description: The PSAP or E-CSCF.}
+        uri: {type: string, description: The new Request-URI.}
+        remove: {type: array, items: {type: string}, description: Header names; applied before add.}
+        add: {type: array, items: {$ref: "#/components/schemas/Header"}}
+        body: {$ref: "#/components/schemas/Body"}
+        timeout_ms: {type: integer, description: How long to wait for any response before the next target.}
+        ring_ms: {type: integer, description: How long to wait for a final response before the next target.}
+        failover_on: {type: array, items: {type: string}, description: "Statuses such as 480 or 5xx after which to try the next target. No answer counts as 408."}
+        dialog: {type: string, description: "The mark to record-route with, as the URI parameter mayday."}
+    Reply:
+      type: object
+      required: [status, reason]
+      properties:
+        status: {type: integer}
+        reason: {type: string}
+        headers: {type: array, items: {$ref: "#/components/schemas/Header"}}
+        body: {$ref: "#/components/schemas/Body"}
+    Follow:
+      type: object
+      description: Which responses the host needs, besides those of status 300 and above.
+      required: [all]
+      properties:
+        all: {type: boolean}
+        headers: {type: array, items: {type: string}, description: Those with one of these headers.}
+    Registrar:
+      type: object
+      description: How to treat an emergency registration.
+      required: [replace, third_party_register, reg_event]
+      properties:
+        replace: {type: string, enum: [emergency], description: Replace the earlier emergency contact and no other.}
+        expires: {type: integer}
+        third_party_register: {type: boolean}
+        reg_event: {type: boolean}
+    Header:
+      type: object
+      required: [name, value]
+      properties:
+        name: {type: string}
+        value: {type: string}
+    Body:
+      type: object
+      description: It replaces the body, Content-Type and Content-Length. Empty content removes the body.
+      required: [content_type, content]
+      properties:
+        content_type: {type: string}
+        content: {type: string, format: byte}

@@ -1,0 +1,10 @@
+# A handset on Wi-Fi that gives no usable location is sent to the mobile network, if it has seen one.
+package operator
+
+overrides contains {"action": "alternative_service", "rule": "wifi", "reason": "no location on Wi-Fi"} if {
+	input.facts.emergency
+	data.mayday.at_edge
+	startswith(input.facts.access.type, "IEEE-802.11")
+	input.facts.access.cell
+	not data.mayday.located[0]
+}
