@@ -1,0 +1,27 @@
+VERSION ?= $(shell git describe --tags --dirty 2>/dev/null || echo 0.0.0+$$(git rev-parse --short HEAD))
+ARCHITECTURES ?= amd64 arm64
+GOLANGCI_LINT = bin/golangci-lint-2.15.0
+
+.PHONY: build test lint packages soak bench dist
+
+build:
+	go build -o bin/mayday ./cmd/mayday
+
+test: packages
+	MAYDAY_TEST_REQUIRE=1 go test -count=1 ./...
+
+lint: $(GOLANGCI_LINT)
+	go build ./...
+	go vet ./...
+	$(GOLANGCI_LINT) run ./...
+	cd examples/custom-plugin && go vet ./... && ../../$(GOLANGCI_LINT) run ./...
+
+$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	mv bin/golangci-lint $@
+
+packages:
+	@scripts/install-test-packages
+
+dist:
+	for architecture in $(ARCHITECTURES); do packaging/build $(VERSION) $$architecture || exit 1; done
