@@ -60,7 +60,7 @@ func (c *Client) transact(ctx context.Context, request *sipmsg.Message) (*sipmsg
 		send = false
 		switch {
 		case errors.Is(err, os.ErrDeadlineExceeded) && until.Before(deadline):
-			send, wait = true, 2*wait
+			send, wait = !proceeding, 2*wait
 		case err != nil:
 			if proceeding {
 				follow(conn, request, "CANCEL", request.Get("To"))

@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
@@ -30,7 +31,8 @@ var cellFormat = format{
 		if len(fields) < 8 {
 			return nil
 		}
-		if _, known := radios[strings.ToUpper(strings.TrimSpace(fields[0]))]; !known {
+		// The numbers tell, so that a first row with a misspelt radio is an error and not a title.
+		if _, err := strconv.ParseUint(strings.TrimSpace(fields[1])+strings.TrimSpace(fields[2]), 10, 64); err != nil {
 			return nil
 		}
 		return []int{

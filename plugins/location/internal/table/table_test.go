@@ -85,6 +85,7 @@ func TestCellErrorsNameTheLineAndTheCause(t *testing.T) {
 		"line 2: column cell: want a decimal": header + "NR,1,1,1,3.87E+10,,8,50,1\n",
 		"line 2: column area: want a whole":   header + "LTE,1,1,A1,1,,8,50,1\n",
 		"line 2: column range":                header + "LTE,1,1,1,1,,8,50,-4\n",
+		"line 1: column radio":                "LET,1,1,1,1,,8,50,4\n" + rows,
 		"line 2: column radio":                header + "WiMAX,1,1,1,1,,8,50,4\n",
 		"line 2: 16 fields where":             header + strings.ReplaceAll(rows, ".", ","),
 		"line 2: extraneous or missing":       header + "\"LTE,1,1\n" + rows,

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"syscall"
 	"time"
+	"unicode"
 
 	"github.com/mayday/mayday/plugins/location/internal/breaker"
 )
@@ -63,7 +64,8 @@ func NewClient(hosts []string, tlsConfig *tls.Config, maxSize int64) (*Client, e
 
 func origin(u *url.URL) string {
 	port := map[string]string{"http": "80", "https": "443"}[u.Scheme]
-	if port == "" || u.Hostname() == "" || u.User != nil {
+	// Outside ASCII, two names can be equal in lower case and yet resolve apart.
+	if port == "" || u.Hostname() == "" || u.User != nil || strings.ContainsFunc(u.Host, func(c rune) bool { return c > unicode.MaxASCII }) {
 		return ""
 	}
 	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), port))
