@@ -1,140 +1,21 @@
 package sipgoproxy
 
 import (
-	"context"
 	"crypto/rand"
+	"crypto/tls"
 	"fmt"
-	"log/slog"
 	"net"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
-	"time"
 
-	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/handset/endpoint"
-	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
-
-const patience = 20 * time.Second
-
-// inbox keeps what arrives until a test asks for it.
-type inbox[T any] struct {
-	mu    sync.Mutex
-	items []T
-}
-
-func (in *inbox[T]) put(item T) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	in.items = append(in.items, item)
-}
-
-func (in *inbox[T]) take(match func(T) bool) (item T, found bool) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	at := slices.IndexFunc(in.items, match)
-	if at < 0 {
-		return item, false
-	}
-	item, in.items = in.items[at], slices.Concat(in.items[:at], in.items[at+1:])
-	return item, true
-}
-
-func (in *inbox[T]) await(t *testing.T, what string, match func(T) bool) T {
-	t.Helper()
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(2 * time.Millisecond) {
-		if item, found := in.take(match); found {
-			return item
-		}
-	}
-	require.FailNow(t, "waited in vain for "+what)
-	panic("unreachable")
-}
-
-// kind is a method, or a status and its method such as "200 BYE".
-func kind(m *sipmsg.Message) string {
-	if _, method := m.CSeq(); !m.IsRequest() {
-		return fmt.Sprint(m.Status, " ", method)
-	}
-	return m.Method
-}
-
-type question struct {
-	*sipmsg.Message
-	known host.Context
-}
-
-// bench is a proxy whose verdicts the test writes.
-type bench struct {
-	t       *testing.T
-	address string
-	proxy   *Proxy
-	judge   func(*sipmsg.Message) *verdict.Verdict
-	asked   inbox[question]
-}
-
-func (b *bench) Process(_ context.Context, raw []byte, known host.Context) *verdict.Verdict {
-	message, _ := sipmsg.Parse(raw)
-	b.asked.put(question{message, known})
-	return b.judge(message)
-}
-
-func (b *bench) expectQuestion(what string) question {
-	b.t.Helper()
-	return b.asked.await(b.t, "the host to see "+what, func(q question) bool { return kind(q.Message) == what })
-}
-
-// newBench gives the first request this verdict. Each later message loses X-Secret and gains X-Seen.
-// Without a next handler, it is Relay.
-func newBench(t *testing.T, first *verdict.Verdict, next sipgo.RequestHandler) *bench {
-	return newJudgedBench(t, next, func(m *sipmsg.Message) *verdict.Verdict {
-		if m.IsRequest() && m.Tag("To") == "" {
-			return first
-		}
-		return &verdict.Verdict{Action: verdict.Forward, Follow: &verdict.Follow{All: true}, Targets: []verdict.Target{
-			{Remove: []string{"X-Secret"}, Add: []verdict.Header{{Name: "X-Seen", Value: rand.Text()}}},
-		}}
-	})
-}
-
-func newJudgedBench(t *testing.T, next sipgo.RequestHandler, judge func(*sipmsg.Message) *verdict.Verdict) *bench {
-	packets, streams, err := endpoint.ListenLoopback()
-	require.NoError(t, err)
-	ua, err := sipgo.NewUA(Lenient())
-	require.NoError(t, err)
-	server, err := sipgo.NewServer(ua)
-	require.NoError(t, err)
-	b := &bench{t: t, address: streams.Addr().String(), judge: judge}
-	b.proxy, err = New(ua, b, Options{Address: b.address, Log: slog.New(slog.DiscardHandler), Context: func(sip.Message) host.Context {
-		return host.Context{Registration: sdk.RegistrationEmergency}
-	}})
-	require.NoError(t, err)
-	if next == nil {
-		next = b.proxy.Relay
-	}
-	server.OnNoRoute(b.proxy.Wrap(next))
-	go func() { _ = server.ServeUDP(packets) }()
-	go func() { _ = server.ServeTCP(streams) }()
-	require.Eventually(t, func() bool { return b.proxy.udpListener().IP != nil }, patience, time.Millisecond)
-	t.Cleanup(func() {
-		packets.Close()
-		streams.Close()
-		ua.Close()
-	})
-	return b
-}
-
-func routeTo(targets ...verdict.Target) *verdict.Verdict {
-	return &verdict.Verdict{Action: verdict.Forward, Targets: targets, Follow: &verdict.Follow{All: true}}
-}
 
 // peer sends and keeps bytes as they are, and does nothing by itself.
 type peer struct {
@@ -184,7 +65,11 @@ func (b *bench) caller(transport string) *peer {
 		connect(b)
 		return p
 	}
-	conn, err := net.Dial("tcp", b.address)
+	dial, address := net.Dial, b.address
+	if transport == "TLS" {
+		dial, address = (&tls.Dialer{Config: b.trust}).Dial, b.tlsAddress
+	}
+	conn, err := dial("tcp", address)
 	require.NoError(b.t, err)
 	b.t.Cleanup(func() { conn.Close() })
 	p := &peer{t: b.t, transport: transport, address: conn.LocalAddr().String(), write: func(raw []byte) error {

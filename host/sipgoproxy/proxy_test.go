@@ -15,7 +15,7 @@ import (
 const sosURN = "urn:service:sos"
 
 func eachTransport(t *testing.T, test func(t *testing.T, transport string)) {
-	for _, transport := range []string{"UDP", "TCP"} {
+	for _, transport := range []string{"UDP", "TCP", "TLS"} {
 		t.Run(transport, func(t *testing.T) { test(t, transport) })
 	}
 }

@@ -33,12 +33,12 @@ func TestWhatA380LeadsTo(t *testing.T) {
 		"emergency registration":    {options: Options{Registration: Emergency}, body: goRegister, outcome: FellBack},
 		"the same without CS":       {options: Options{Registration: Emergency, NoCS: true}, body: goRegister, redialled: testService},
 		"unregistered":              {options: Options{Registration: Unregistered}, body: goRegister, redialled: testService},
-		"not the last Path entry":   {body: goRegister, asserted: "<sip:ibcf.example.net;lr>", outcome: Rejected, quoted: "is not the Path entry"},
-		"another user at that host": {body: goRegister, asserted: "<sip:pcscf.ims.example.net;lr>", outcome: Rejected},
+		"not the last Path entry":   {body: goRegister, asserted: "<sip:ibcf.example.net;lr>", outcome: Failed, quoted: "is not the Path entry"},
+		"another user at that host": {body: goRegister, asserted: "<sip:pcscf.ims.example.net;lr>", outcome: Failed},
 		"the same URI spelt anew":   {body: goElsewhere, asserted: `"P" <sip:term@PCSCF.ims.example.net>`, outcome: FellBack},
-		"another type":              {body: `<ims-3gpp version="1"><alternative-service><type>restoration</type></alternative-service></ims-3gpp>`, outcome: Rejected},
-		"no version":                {body: `<ims-3gpp><alternative-service><type>emergency</type></alternative-service></ims-3gpp>`, outcome: Rejected},
-		"no body":                   {outcome: Rejected, quoted: "has no " + imsType},
+		"another type":              {body: `<ims-3gpp version="1"><alternative-service><type>restoration</type></alternative-service></ims-3gpp>`, outcome: Failed},
+		"no version":                {body: `<ims-3gpp><alternative-service><type>emergency</type></alternative-service></ims-3gpp>`, outcome: Failed},
+		"no body":                   {outcome: Failed, quoted: "has no " + imsType},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if c.options.Identity = alice; c.options.Registration == "" {

@@ -26,7 +26,7 @@ const (
 	FellBack Outcome = "cs"
 	// Rejected is any other failure response to the INVITE.
 	Rejected Outcome = "rejected"
-	// Failed is everything else, such as no response or a refused registration.
+	// Failed is everything else, such as no response, a refused registration or a faulty 380.
 	Failed Outcome = "failed"
 )
 
@@ -174,9 +174,9 @@ func (h *handset) place(ctx context.Context) (Outcome, string) {
 		advice, err := h.readAdvice(response, uri)
 		switch {
 		case err != nil:
-			return Rejected, "rejected with a 380 that a handset does not act on: " + err.Error()
+			return Failed, "rejected with a 380 that a handset does not act on: " + err.Error()
 		case h.fallsBack(advice, retried):
-			h.note("a handset now calls %s in the CS domain", advice.service.URN())
+			h.note("falling back to CS for %s", advice.service.URN())
 			return FellBack, "sent to the CS domain by a 380" + advice.because()
 		case retried || h.Identity == "":
 			return Rejected, "rejected with a 380, and no other way to call is left" + advice.because()

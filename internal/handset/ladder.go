@@ -1,6 +1,7 @@
 package handset
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -65,7 +66,7 @@ func label(m *sipmsg.Message) string {
 	}
 	text, marks := m.Method, []string(nil)
 	if m.Method == "INVITE" && m.Tag("To") == "" {
-		text += " " + m.URI
+		text += " " + shorten(cmp.Or(sipmsg.ParseURI(m.URI).Number(), m.URI), 34)
 	}
 	mark := func(holds bool, word string) {
 		if holds {
