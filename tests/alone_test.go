@@ -74,7 +74,7 @@ func assertNoCharging(t *testing.T, m *rig.Received) {
 
 func assertAnonymous(t *testing.T, m *rig.Received) {
 	t.Helper()
-	for _, secret := range []string{"+431234", "0010100A10001F02", "Geolocation", "gml:pos"} {
+	for _, secret := range []string{"alice", "imei", "+431234", "0010100A10001F02", "Geolocation", "gml:pos"} {
 		assert.NotContains(t, string(m.Bytes()), secret)
 	}
 }
@@ -96,9 +96,11 @@ func TestWithoutHostNothingLeaks(t *testing.T) {
 		call = n.handset.Invite(proxy, sosURN, content.With("Privacy: none"))
 		assert.True(t, connect(call, n.defaultPSAP).Has("P-Asserted-Identity"))
 
+		content = content.With(`Contact: "alice" <` + n.handset.URI("alice") + `;gr=urn:gsma:imei:1>;+sip.instance="<urn:gsma:imei:1>"`)
 		call = n.handset.Invite(proxy, sosURN, content.With("Privacy: critical; ID"))
 		invite = connect(call, n.defaultPSAP)
-		update, _ := exchange(call, n.defaultPSAP, "UPDATE", content, rig.Content{})
+		update, accepted := exchange(call, n.defaultPSAP, "UPDATE", content, rig.Content{})
+		assert.Equal(t, call.Sent.Values("From"), accepted.Values("From"))
 		_, answer := exchange(invite.Callee(), n.handset, "UPDATE", rig.Audio, content)
 		for _, m := range []*rig.Received{invite, update, answer} {
 			assertNoCharging(t, m)
@@ -128,7 +130,7 @@ func TestWithoutHostNothingLeaks(t *testing.T) {
 func TestWithoutHostCallsTakeTheConfiguredWay(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n := newNetwork(t)
-		file := n.config(settings{defaultPSAP: "tel:+12025550123", routing: `answer_timeout: 200ms,
+		file := n.config(settings{defaultPSAP: "tel:+12025550123", answerTimeout: "200ms", routing: `
   ecscfs: ["sip:WEST;lr", "sip:EAST;lr"], test_target: "sip:test@partner.example.org",
   ibcf: {uri: "sip:TESTPSAP;lr", domains: [partner.example.org]}`})
 

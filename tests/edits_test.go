@@ -46,7 +46,7 @@ func requireEdited(t *testing.T, target verdict.Target, sent *sipmsg.Message, go
 
 func assertAskedAsSent(t *testing.T, host *scriptedHost, call *rig.Call) {
 	t.Helper()
-	// OpenSIPS has to count the hop before it asks.
+	// A proxy counts the hop before it suspends a request.
 	asked := strings.Replace(string(host.asked(call)[0].Bytes()), "Max-Forwards: 69", "Max-Forwards: 70", 1)
 	assert.Equal(t, string(call.Sent.Bytes()), asked)
 }

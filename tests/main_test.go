@@ -50,7 +50,7 @@ type settings struct {
 	// more are whole lines.
 	more string
 	// These take the place of the usual values.
-	defaultPSAP, numbers, deadline string
+	defaultPSAP, numbers, deadline, answerTimeout string
 }
 
 func newNetwork(t *testing.T) *network {
@@ -71,12 +71,13 @@ func (n *network) config(s settings) string {
 	addresses := strings.NewReplacer("DEFAULT", n.defaultPSAP.Address, "WEST", n.west.Address, "EAST", n.east.Address,
 		"BGCF", n.bgcf.Address, "TESTPSAP", n.testPSAP.Address)
 	rig.WriteFile(n.t, n.dir, "psaps.geojson", addresses.Replace(boundaries))
-	// The deadline is for a busy machine.
+	// The times are for a busy machine.
 	return rig.WriteFile(n.t, n.dir, "mayday.yaml", addresses.Replace(`
 deadline: `+cmp.Or(s.deadline, "5s")+`
 network: {name: ims.example.net, path_uri: "sip:term@pcscf.ims.example.net;lr", `+s.network+`}
 numbers: {`+s.numbers+`}
-routing: {default_psap: "`+s.defaultPSAP+`", bgcf: "sip:BGCF;lr", `+s.routing+`}
+routing: {default_psap: "`+s.defaultPSAP+`", bgcf: "sip:BGCF;lr",
+  answer_timeout: `+cmp.Or(s.answerTimeout, "30s")+`, `+s.routing+`}
 policy: {timeout: 2s, settings: {home_plmns: [001-01], grant_privacy: true, `+s.policy+`}}
 plugins: {location: {settings: {boundaries: psaps.geojson, `+s.location+`}}}
 `+s.more))

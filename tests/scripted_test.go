@@ -22,6 +22,7 @@ import (
 // scriptedHost speaks the host's API, but gives the verdicts that a test writes, even those that no host would,
 // and keeps what it was asked.
 type scriptedHost struct {
+	server  *httptest.Server
 	address string
 
 	mu        sync.Mutex
@@ -61,9 +62,9 @@ func newScriptedHost(t *testing.T) *scriptedHost {
 		ticket, _ := strconv.Atoi(r.PathValue("ticket"))
 		h.answer(w, ticket, time.Millisecond)
 	})
-	server := httptest.NewServer(mux)
-	t.Cleanup(server.Close)
-	h.address = server.Listener.Addr().String()
+	h.server = httptest.NewServer(mux)
+	t.Cleanup(h.server.Close)
+	h.address = h.server.Listener.Addr().String()
 	return h
 }
 

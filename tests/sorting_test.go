@@ -1,7 +1,9 @@
 package tests
 
 import (
+	"fmt"
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -93,16 +95,20 @@ route[MAYDAY_ON_FORWARD] { append_hf("X-Forwarded: $avp(mayday_id)\r\n"); }
 route[MAYDAY_ON_RESPONSE] { append_hf("X-Answered: $avp(mayday_id)\r\n"); }
 `
 
-// OpenSIPS has to be told which hooks there are.
-var hookNames = map[rig.Kind]string{rig.OpenSIPS: `
-modparam("cfgutils", "varset", "mayday_context=s:MAYDAY_CONTEXT")
-modparam("cfgutils", "varset", "mayday_on_forward=s:MAYDAY_ON_FORWARD")
-modparam("cfgutils", "varset", "mayday_on_response=s:MAYDAY_ON_RESPONSE")
-`}
+// hookNames tells OpenSIPS which hooks there are. Kamailio finds them.
+func hookNames(kind rig.Kind, routes ...string) (lines string) {
+	for _, route := range routes {
+		if kind == rig.OpenSIPS {
+			lines += fmt.Sprintf("modparam(\"cfgutils\", \"varset\", \"%s=s:%s\")\n", strings.ToLower(route), route)
+		}
+	}
+	return lines
+}
 
 func TestOperatorsHooks(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
-		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{Hooks: hooks + hookNames[kind], Role: sdk.PCSCF})
+		names := hookNames(kind, "MAYDAY_CONTEXT", "MAYDAY_ON_FORWARD", "MAYDAY_ON_RESPONSE")
+		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{Hooks: names + hooks, Role: sdk.PCSCF})
 		host.scriptFirst(forward(toward(n.west.URI("west"), "a1", "486"), toward(n.east.URI("east"), "b2")))
 		call := n.handset.Invite(proxy, sosURN, rig.Audio)
 		n.west.Expect("INVITE", call).Reply(486, rig.Content{})

@@ -79,6 +79,25 @@ func TestSlowVerdict(t *testing.T) {
 	})
 }
 
+func TestSlowVerdictThatLeavesTheRoutingToTheOperator(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{Hooks: hookNames(kind, "MAYDAY_RESUME") + `
+route[MAYDAY_RESUME] {
+	if ($avp(mayday_service) == "urn:service:sos") {
+		t_reply(488, "Resumed");
+		exit;
+	}
+}`})
+		release := hold(t, host, nil)
+		resumed, left := n.handset.Invite(proxy, sosURN, rig.Audio), n.handset.Invite(proxy, "tel:110", rig.Audio)
+		resumed.Expect(100)
+		left.Expect(100)
+		release()
+		resumed.Expect(488)
+		connect(left, n.defaultPSAP)
+	})
+}
+
 func TestVerdictThatNeverComes(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n, host := newNetwork(t), newScriptedHost(t)

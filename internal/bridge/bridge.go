@@ -7,6 +7,7 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"net/netip"
 	"regexp"
 	"slices"
 	"text/template"
@@ -59,7 +60,7 @@ type script struct {
 	Live, Test     fallback
 	AloneMark      string
 	TrustsAll      bool
-	TrustedPeers   []string
+	TrustedPeers   []netip.Prefix
 	PrivateHeaders []string
 
 	MediaType, Version      string

@@ -16,7 +16,8 @@ const aloneMark = "alone"
 // privateHeaders are withheld from the PSAP under privacy (TS 24.229 §5.11.2).
 var privateHeaders = []string{
 	"P-Asserted-Identity", "P-Preferred-Identity", "Remote-Party-ID", "P-Access-Network-Info", "Cellular-Network-Info",
-	"P-Cellular-Network-Info", "P-Visited-Network-ID", "Geolocation", "Geolocation-Routing",
+	"P-Cellular-Network-Info", "P-Visited-Network-ID", "Geolocation", "Geolocation-Routing", "P-Served-User", "Identity",
+	"Reply-To", "Organization", "Referred-By", "Authorization", "Proxy-Authorization",
 }
 
 // fallback holds the flat verdicts that the script carries out when it gets none from a host.
@@ -80,13 +81,13 @@ func newTarget(routing *config.Routing, destination sdk.Target, last bool) (verd
 }
 
 // trustedPeers returns each peer as a range without host bits, the only form that both proxies read.
-func trustedPeers(cfg *config.Config) []string {
-	var ranges []string
+func trustedPeers(cfg *config.Config) []netip.Prefix {
+	var ranges []netip.Prefix
 	for _, peer := range cfg.Network.TrustedPeers {
 		if address, err := netip.ParseAddr(peer); err == nil {
-			ranges = append(ranges, netip.PrefixFrom(address, address.BitLen()).String())
+			ranges = append(ranges, netip.PrefixFrom(address, address.BitLen()))
 		} else if prefix, err := netip.ParsePrefix(peer); err == nil {
-			ranges = append(ranges, prefix.Masked().String())
+			ranges = append(ranges, prefix.Masked())
 		}
 	}
 	return ranges

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"errors"
 	"net"
 	"os"
 	"os/exec"
@@ -109,6 +110,21 @@ func (p *Process) AwaitTCP(address string) {
 	p.Await("its TCP port", func() bool {
 		conn, err := net.Dial("tcp", address)
 		return err == nil && conn.Close() == nil
+	})
+}
+
+// AwaitUDP waits until a keep-alive to an address is no longer refused.
+func (p *Process) AwaitUDP(address string) {
+	p.t.Helper()
+	p.Await("its UDP port", func() bool {
+		conn, err := net.Dial("udp", address)
+		require.NoError(p.t, err)
+		defer conn.Close()
+		require.NoError(p.t, conn.SetDeadline(time.Now().Add(50*time.Millisecond)))
+		if _, err = conn.Write([]byte("\r\n\r\n")); err == nil {
+			_, err = conn.Read(make([]byte, 1))
+		}
+		return !errors.Is(err, syscall.ECONNREFUSED)
 	})
 }
 
