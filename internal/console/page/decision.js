@@ -39,7 +39,7 @@ function describe(outcome, label, ...rows) {
       ...row("Targets", ...(decision.targets ?? []).map(({ uri, hop }, i) =>
         annotated(code(`${i + 1}. ${uri}`), hop && hop !== "psap" ? hop.toUpperCase() : ""))),
       ...row("Location", place?.shape && coordinates(place.shape.center), place?.civic && Object.values(place.civic).join(", "),
-        ...(location?.tried ?? []).map(({ source, outcome, detail }) => annotated(`${source}: ${outcome}`, detail))),
+        ...(location?.tried ?? []).map(({ source, outcome, detail }) => annotated(`by ${source}: ${outcome}`, detail))),
       ...rows),
     ...(outcome.degraded ?? []).map((text) => element("p", { className: "problem bad" }, `Degraded: ${text}`)),
     ...(outcome.warnings ?? []).map((text) => element("p", { className: "problem warn" }, text)),

@@ -65,6 +65,7 @@ export class Chart {
   /** @param {Boundary[]} boundaries */
   setBoundaries(boundaries) {
     if (!this.#areas.length) this.#meridian = middleMeridian(boundaries);
+    this.#pin = undefined;
     this.#areas = boundaries.map((boundary) => toArea(boundary, this.#meridian)).sort((a, b) => b.size - a.size);
   }
 

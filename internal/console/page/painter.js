@@ -5,7 +5,7 @@ import { crossings, fromScreen, project, roundUp, toScreen, touches, trace, unpr
 /** @import {Area, Box, Kind, Layer, Marker, Order, Point, Theme, View} from "./types.js" */
 
 const canvas = new OffscreenCanvas(1, 1);
-// Without a graphics card, which many operators' desktops lack, the other kind of canvas draws on the page's time.
+// willReadFrequently keeps the drawing on this thread. The graphics process would make the page's frames wait for it.
 const context = /** @type {OffscreenCanvasRenderingContext2D} */ (canvas.getContext("2d", { alpha: false, willReadFrequently: true }));
 
 /** @type {Layer} */
@@ -66,7 +66,7 @@ function paint(view, theme) {
     context.globalAlpha = index === undefined ? 0.08 : 0.34; // an overlap shows darker
     context.fillStyle = index === undefined ? theme.border : fills[index];
     context.fill("evenodd");
-    context.globalAlpha = index === undefined ? 0.25 : Math.min(0.7, Math.sqrt(area.size) * view.scale / 60);
+    context.globalAlpha = index === undefined ? 0.25 : Math.min(0.7, 0.16 + Math.sqrt(area.size) * view.scale / 70);
     context.stroke();
   }
   context.globalAlpha = 1;
