@@ -31,7 +31,7 @@ func TestHostsAreTriedInOrderAndComeBack(t *testing.T) {
 		}
 		reaches(n.east)
 
-		first.Signal(syscall.SIGSTOP)
+		first.Freeze()
 		reaches(n.west)
 		proxy.AwaitLog("host 1 is down", 1)
 		first.Signal(syscall.SIGCONT)

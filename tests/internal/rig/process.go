@@ -78,6 +78,16 @@ func (p *Process) Signal(signal syscall.Signal) {
 	require.NoError(p.t, syscall.Kill(p.PID, signal))
 }
 
+// Freeze stops the program until it gets SIGCONT, and returns when all its threads have stopped.
+func (p *Process) Freeze() {
+	p.t.Helper()
+	p.Signal(syscall.SIGSTOP)
+	p.Await("it to stop", func() bool {
+		stopped, _ := syscall.Wait4(p.PID, nil, syscall.WUNTRACED|syscall.WNOHANG, nil)
+		return stopped == p.PID
+	})
+}
+
 // Kill ends the program as a crash would.
 func (p *Process) Kill() {
 	p.t.Helper()

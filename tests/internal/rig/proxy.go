@@ -87,15 +87,14 @@ func (k Kind) Start(t testing.TB, options ProxyOptions) *Proxy {
 	if address == "" {
 		address = FreeAddress(t)
 	}
-	WriteFile(t, dir, "mayday.cfg", k.Bridge(t, options))
-	WriteFile(t, dir, "hooks.cfg", options.Hooks+"\n")
+	WriteFile(t, dir, "mayday.cfg", k.Bridge(t, options)+options.Hooks+"\n")
 	script := ReadFile(t, Root("examples", string(k)+"-bridge", string(k)+".cfg"))
 	script = workerCount.ReplaceAllString(script, "$1="+strconv.Itoa(cmp.Or(options.Workers, 2)))
 	args := []string{"-m", strconv.Itoa(cmp.Or(options.SharedMB, 64))}
 	if k == Kamailio {
 		args = append(args, "-A", "SIP_PORT="+Port(address))
 	} else {
-		script = modulePaths(k.Program(t)) + script
+		script = k.ModulePaths(t) + script
 		args = append(args, "-p", "sed s/:5060/:"+Port(address)+"/")
 	}
 	p := k.Run(t, WriteFile(t, dir, string(k)+".cfg", script), address, args...)
@@ -103,8 +102,9 @@ func (k Kind) Start(t testing.TB, options ProxyOptions) *Proxy {
 	return p
 }
 
-// modulePaths finds the modules of an OpenSIPS that is installed under any prefix, or only built.
-func modulePaths(program string) (lines string) {
+// ModulePaths returns the lines with which an OpenSIPS under any prefix, or only built, finds its modules.
+func (k Kind) ModulePaths(t testing.TB) (lines string) {
+	program := k.Program(t)
 	for _, path := range []string{"../lib64/opensips/modules", "../lib/opensips/modules", "modules"} {
 		lines += fmt.Sprintf("mpath=%q\n", filepath.Join(filepath.Dir(program), path))
 	}
