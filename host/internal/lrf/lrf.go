@@ -45,8 +45,8 @@ type LRF struct {
 	find      func(ctx context.Context, callKey string) (*Caller, error)
 	log       *slog.Logger
 
-	psaps    []*psap
-	byURI    map[string]*psap
+	psaps []*psap
+	byURI map[string]*psap
 	// released is when a number last came back.
 	released atomic.Pointer[time.Time]
 
