@@ -1,3 +1,5 @@
+SHELL = bash
+.SHELLFLAGS = -o pipefail -c
 VERSION ?= $(shell git describe --tags --dirty 2>/dev/null || echo 0.0.0+$$(git rev-parse --short HEAD))
 ARCHITECTURES ?= amd64 arm64
 GOLANGCI_LINT = bin/golangci-lint-2.15.0
@@ -22,6 +24,12 @@ $(GOLANGCI_LINT):
 
 packages:
 	@scripts/install-test-packages
+
+soak: packages
+	cd tests/soak && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -rounds 12 -rate 150
+
+bench: packages
+	cd tests/bench && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run '^$$' -bench . -benchtime 1x | grep -v 'ns/op$$'
 
 dist:
 	for architecture in $(ARCHITECTURES); do packaging/build $(VERSION) $$architecture || exit 1; done

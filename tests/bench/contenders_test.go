@@ -1,0 +1,149 @@
+package bench
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/tests/internal/load"
+	"github.com/mayday/mayday/tests/internal/rig"
+)
+
+const (
+	// Every Kamailio has this many workers, each with one kept-alive connection.
+	workers = 4
+	// sharedMB holds the transactions that linger for 5 s at the highest rate.
+	sharedMB = 2048
+)
+
+// contender is a running Kamailio with whatever stands behind it, and the calls that it is given.
+type contender struct {
+	name  string
+	proxy *rig.Proxy
+	host  *rig.Host
+	dial  func(*rand.Rand) load.Call
+}
+
+func (c contender) dialling(name string, dial func(*rand.Rand) load.Call) contender {
+	c.name, c.dial = name, dial
+	return c
+}
+
+// expecting is the same emergency calls, all for one PSAP.
+func expecting(psap string) func(*rand.Rand) load.Call {
+	return func(random *rand.Rand) load.Call {
+		call := load.Emergency(random)
+		call.Kind = psap
+		return call
+	}
+}
+
+func bareKamailio(b *testing.B, defines ...string) *rig.Proxy {
+	address := rig.FreeAddress(b)
+	args := []string{"-m", fmt.Sprint(sharedMB)}
+	for _, define := range append(defines, "SIP_PORT="+rig.Port(address), fmt.Sprint("WORKERS=", workers)) {
+		args = append(args, "-A", define)
+	}
+	return rig.Kamailio.Run(b, rig.WriteFile(b, b.TempDir(), "kamailio.cfg", rig.ReadFile(b, "testdata/kamailio.cfg")), address, args...)
+}
+
+// plainRelay gets the same INVITEs, addressed straight to the callee.
+func plainRelay(b *testing.B, callee string) contender {
+	return contender{name: "plain relay", proxy: bareKamailio(b), dial: func(random *rand.Rand) load.Call {
+		call := expecting("")(random)
+		call.URI = "sip:west@" + callee
+		return call
+	}}
+}
+
+func lostModule(b *testing.B, name, server string) contender {
+	return contender{name: name, proxy: bareKamailio(b, "LOST_URL="+server), dial: expecting("mapped")}
+}
+
+func mayday(b *testing.B, name, configFile string) contender {
+	host := rig.StartHost(b, configFile, rig.FreeAddress(b))
+	proxy := rig.Kamailio.Start(b, rig.ProxyOptions{Config: configFile, Hosts: []string{host.Address}, Workers: workers, SharedMB: sharedMB})
+	return contender{name: name, proxy: proxy, host: host, dial: load.Emergency}
+}
+
+func inlineOperator(b *testing.B, callee string) string {
+	var others string
+	for _, name := range config.Bundled {
+		if name != "location" && name != "alt-service" {
+			others += "\n  " + name + ": {inline: true}"
+		}
+	}
+	return load.Operator(b, callee, "plugins:", "plugins:"+others,
+		"  location:", "  location:\n    inline: true", "  alt-service:", "  alt-service:\n    inline: true")
+}
+
+// lostServer gives one canned mapping after a delay. It has the boundary only for a client that asks for it.
+func lostServer(b *testing.B, callee string, delay time.Duration) string {
+	const boundary = `<serviceBoundary profile="geodetic-2d"><Polygon xmlns="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326">` +
+		`<exterior><LinearRing><posList>47.9 15.8 47.9 16.6 48.5 16.6 48.5 15.8 47.9 15.8</posList></LinearRing></exterior></Polygon></serviceBoundary>`
+	answer := func(boundary string) string {
+		return `<?xml version="1.0" encoding="UTF-8"?><findServiceResponse xmlns="urn:ietf:params:xml:ns:lost1">` +
+			`<mapping expires="NO-EXPIRATION" lastUpdated="2026-01-01T00:00:00Z" source="ecrf.example" sourceId="1">` +
+			`<displayName xml:lang="en">Mapped</displayName><service>urn:service:sos</service>` + boundary +
+			`<uri>sip:mapped@` + callee + `</uri></mapping><path><via source="ecrf.example"/></path></findServiceResponse>`
+	}
+	answers := map[bool]string{false: answer(""), true: answer(boundary)}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		request, _ := io.ReadAll(r.Body)
+		time.Sleep(delay)
+		w.Header().Set("Content-Type", "application/lost+xml")
+		_, _ = io.WriteString(w, answers[strings.Contains(string(request), `serviceBoundary="value"`)])
+	}))
+	b.Cleanup(server.Close)
+	return server.URL
+}
+
+// The nation is a grid of 3,220 areas with 32 vertices each, as many as the counties of the United States have.
+const columns, rows, side, perEdge = 70, 46, 0.5, 8
+
+// corner is a point of a finer grid, moved in a way that neighbours agree on.
+func corner(x, y int) string {
+	shift := 0.02 * math.Sin(float64(x*7+y*13))
+	return fmt.Sprintf("[%.5f,%.5f]", -110+side*float64(x)/perEdge+shift, 25+side*float64(y)/perEdge-shift)
+}
+
+func nation(b *testing.B, callee string) contender {
+	configFile := load.Operator(b, callee)
+	var features []string
+	for area := range columns * rows {
+		x, y := area%columns*perEdge, area/columns*perEdge
+		ring := []string{corner(x, y)}
+		for _, step := range [][2]int{{1, 0}, {0, 1}, {-1, 0}, {0, -1}} {
+			for range perEdge {
+				x, y = x+step[0], y+step[1]
+				ring = append(ring, corner(x, y))
+			}
+		}
+		features = append(features, fmt.Sprintf(`{"type":"Feature","properties":{"ServiceURI":"sip:%d@%s"},`+
+			`"geometry":{"type":"Polygon","coordinates":[[%s]]}}`, area, callee, strings.Join(ring, ",")))
+	}
+	rig.WriteFile(b, filepath.Dir(configFile), "psaps.geojson", `{"type":"FeatureCollection","features":[`+strings.Join(features, ",\n")+"]}")
+
+	var cells strings.Builder
+	random := rand.New(rand.NewPCG(9, 11))
+	for cell := range 1_000_000 {
+		fmt.Fprintf(&cells, "LTE,1,1,%d,%d,,%.5f,%.5f,900,9,0,1760000000,1760000000,0\n",
+			1+cell/200, 1+cell, -110+random.Float64()*columns*side, 25+random.Float64()*rows*side)
+	}
+	rig.WriteFile(b, filepath.Dir(configFile), "cells.csv", cells.String())
+
+	const name = "Mayday, 3,220 boundaries and a million cells"
+	return mayday(b, name, configFile).dialling(name, func(random *rand.Rand) load.Call {
+		area := random.IntN(columns * rows)
+		within := func(index int) float64 { return (float64(index) + 0.1 + 0.8*random.Float64()) * side }
+		return load.Call{URI: "urn:service:sos", Kind: fmt.Sprint(area), Content: rig.Located(25+within(area/columns), -110+within(area%columns))}
+	})
+}
