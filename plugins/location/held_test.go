@@ -36,15 +36,16 @@ func serve(t *testing.T, handle func(w http.ResponseWriter, r *http.Request, bod
 	return server.URL, requests
 }
 
-func heldResponse(lon float64) string {
-	_, presence, _ := strings.Cut(document(circleAt(lon, 30)), "?>")
+// heldResponse puts the caller in the vale.
+func heldResponse() string {
+	_, presence, _ := strings.Cut(document(circleAt(9.5, 30)), "?>")
 	return `<locationResponse xmlns="urn:ietf:params:xml:ns:geopriv:held">` + presence + "</locationResponse>"
 }
 
 func reference(url string) option { return header("Geolocation: <" + url + ">") }
 
 func TestFetchesReferencesFromListedHostsOnly(t *testing.T) {
-	unlisted, strays := serve(t, func(w http.ResponseWriter, _ *http.Request, _ string) { fmt.Fprint(w, heldResponse(9.5)) })
+	unlisted, strays := serve(t, func(w http.ResponseWriter, _ *http.Request, _ string) { fmt.Fprint(w, heldResponse()) })
 	lis, requests := serve(t, func(w http.ResponseWriter, r *http.Request, body string) {
 		switch path := r.URL.Path; {
 		case path == "/get" && r.Method == http.MethodGet:
@@ -53,13 +54,13 @@ func TestFetchesReferencesFromListedHostsOnly(t *testing.T) {
 			!strings.Contains(body, `responseTime="emergencyRouting"`), strings.Contains(body, "<device"):
 			w.WriteHeader(http.StatusNotAcceptable)
 		case path == "/vale":
-			fmt.Fprint(w, heldResponse(9.5))
+			fmt.Fprint(w, heldResponse())
 		case path == "/unknown":
 			fmt.Fprint(w, `<error code="locationUnknown"><message>ann</message></error>`)
 		case path == "/broken":
 			fmt.Fprint(w, `<error code="ann at 50.5"/>`)
 		case path == "/huge":
-			fmt.Fprint(w, heldResponse(9.5), strings.Repeat(" ", 300<<10))
+			fmt.Fprint(w, heldResponse(), strings.Repeat(" ", 300<<10))
 		case path == "/html":
 			fmt.Fprint(w, "<html>ann</html>")
 		default:
@@ -102,7 +103,7 @@ func TestAsksTheLISOnlyForAVouchedIdentity(t *testing.T) {
 		assert.NoError(t, xml.Unmarshal([]byte(body), &request))
 		switch {
 		case request.URI == "sip:ann&bo@ims.example.net", r.URL.Path == "/7":
-			fmt.Fprint(w, heldResponse(9.5))
+			fmt.Fprint(w, heldResponse())
 		case request.URI == "tel:+4930123":
 			fmt.Fprintf(w, "<locationResponse><locationUriSet><locationURI> %s/7 </locationURI></locationUriSet></locationResponse>", self.Load())
 		default:
@@ -127,7 +128,7 @@ func TestAsksTheLISOnlyForAVouchedIdentity(t *testing.T) {
 }
 
 func TestUsesTLSWithAClientCertificate(t *testing.T) {
-	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, heldResponse(9.5)) }))
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, heldResponse()) }))
 	server.TLS = &tls.Config{ClientAuth: tls.RequireAnyClientCert}
 	server.StartTLS()
 	defer server.Close()

@@ -62,7 +62,7 @@ func (r *reader) split(words []string, text string) []string {
 		r.repaired("commas separate the coordinates")
 	}
 	for word := range strings.FieldsFuncSeq(text, func(c rune) bool { return c == ',' || c == ';' || unicode.IsSpace(c) }) {
-		if len(word) == 1 && len(words) > 0 && strings.Contains("NSEW", word) {
+		if len(word) == 1 && len(words) > 0 && strings.ContainsAny(word, "NSEW") {
 			words[len(words)-1] += word
 		} else {
 			words = append(words, word)

@@ -79,7 +79,7 @@ func scan(text string, index node) (node, error) {
 		case tag[0] == '!' || tag[0] == '?':
 		case tag[0] == '/':
 			top := &index[open[depth].element]
-			if name, _ := cutName(tag[1:]); depth == 0 || name != top.name {
+			if name, _ := cutName(tag[1:]); depth == 0 || !top.is(name) {
 				err = errMalformed
 				break
 			}
