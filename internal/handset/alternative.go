@@ -62,7 +62,7 @@ func (h *handset) checkSender(response *sipmsg.Message) error {
 	asserted := response.Addresses("P-Asserted-Identity")
 	switch {
 	case h.binding == nil:
-		h.note("not registered, so there is no Path to hold the 380 against")
+		h.note("unregistered, so there is no Path to check the 380 by")
 	case h.binding.pcscf == "":
 		return errors.New("the registration gave no Path to hold its P-Asserted-Identity against")
 	case len(asserted) == 0:

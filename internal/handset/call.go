@@ -59,7 +59,7 @@ func (c *call) ownContact(emergency bool) string {
 	if !emergency {
 		return "<" + uri + ">"
 	}
-	return c.handset.contact(uri, true)
+	return c.contact(uri, true)
 }
 
 func (h *handset) request(dialog *endpoint.Dialog, method string) *sipmsg.Message {

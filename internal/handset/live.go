@@ -16,6 +16,8 @@ const longestShortNumber = 7
 // wellKnownNumbers are the emergency numbers of TS 22.101 §10.1.1.
 var wellKnownNumbers = []string{"112", "911", "000", "08", "110", "999", "118", "119"}
 
+var alarmingWords = []string{"urn:", "sos", "emergency", "psap", "police", "fire", "ambulance"}
+
 // mayGoLive judges the proxy by how it is written: any name but localhost may lead anywhere.
 func (o *Options) mayGoLive() bool {
 	host, _, _ := net.SplitHostPort(o.Proxy)
@@ -24,14 +26,14 @@ func (o *Options) mayGoLive() bool {
 }
 
 // mayBeLive errs toward yes, as the handset cannot know a network's list of numbers. It clears only a test URN,
-// a long number, and a SIP user whose name neither begins like a number nor speaks of an emergency.
+// and a long number or a name in a URI that does not speak of an emergency.
 func mayBeLive(dial string) bool {
 	if isTest(dial) {
 		return false
 	}
-	text := strings.ToLower(sipmsg.Unescape(dial))
-	uri := sipmsg.ParseURI(dial)
-	if !slices.Contains([]string{"sip", "sips", "tel"}, uri.Scheme) || uri.User == "" || strings.Contains(text, "urn:") {
+	text, uri := strings.ToLower(sipmsg.Unescape(dial)), sipmsg.ParseURI(dial)
+	alarming := slices.ContainsFunc(alarmingWords, func(word string) bool { return strings.Contains(text, word) })
+	if !slices.Contains([]string{"sip", "sips", "tel"}, uri.Scheme) || uri.User == "" || alarming {
 		return true
 	}
 	user, _, _ := strings.Cut(strings.ToLower(sipmsg.Unescape(uri.User)), ";")
@@ -46,10 +48,7 @@ func mayBeLive(dial string) bool {
 			break
 		}
 	}
-	if digits > 0 {
-		return digits <= longestShortNumber
-	}
-	return slices.ContainsFunc([]string{"sos", "emergency", "psap"}, func(word string) bool { return strings.Contains(text, word) })
+	return digits > 0 && digits <= longestShortNumber
 }
 
 // isTest takes only the exact spelling: a network may read a near miss as the live service.

@@ -19,7 +19,7 @@ func TestLiveAddressesNeedTheFlagAwayFromLoopback(t *testing.T) {
 		"urn:emergency:service:responder.police", "urn:service:counseling", "urn:service:test.sos;x@y", "sip:urn:service:sos@example.net",
 		"112", "911", "000", "10111", "1-1-2", "9911", "+43112", "#31#112", "*67911", "112#", "tel:112", "tel:%31%31%32;phone-context=+43",
 		"sip:112@example.net", "sips:999@example.net", "sip:112", "sip:112p1;phone-context=a@example.net;user=dialstring",
-		"sip:sos@example.net", "sip:default@psap.example.net",
+		"sip:sos@example.net", "sip:default@psap.example.net", "sip:+15555550100@psap.example.net", "sip:police@example.net",
 	} {
 		for _, proxy := range []string{"192.0.2.1", "pcscf.invalid:5060", "127.0.0.1.invalid", "[2001:db8::1]:5060", "0.0.0.0"} {
 			assert.ErrorContains(t, check(proxy, dial, false), "--live", "%s through %s", dial, proxy)
