@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -53,6 +54,9 @@ func TestWithoutHostTheScriptKnowsTheEmergenciesThatTheHostKnows(t *testing.T) {
 			require.True(t, match == nil || match.Test)
 			n.handset.Invite(proxy, uri, rig.Audio).Expect(404)
 		}
+		connect(n.handset.Invite(proxy, sosURN, rig.Audio.With("Max-Forwards: many")), n.defaultPSAP)
+		n.handset.Invite(proxy, sosURN, rig.Audio.With("Max-Forwards: 0")).Expect(483)
+
 		call := n.handset.Invite(proxy, n.bystander.URI("1234"), rig.Audio)
 		connect(call, n.bystander)
 		hangUp(call, n.bystander)
@@ -110,6 +114,13 @@ func TestWithoutHostNothingLeaks(t *testing.T) {
 		info, _ := exchange(call, n.defaultPSAP, "INFO",
 			rig.Content{Type: "application/pidf+xml", Body: rig.PIDF(latitude, inWest)}, rig.Content{})
 		assert.Empty(t, info.Body)
+
+		text := content.With("Privacy: id")
+		text.Body = strings.Replace(text.Body, "application/sdp\r\n\r\n"+rig.SDP, "text/plain\r\n\r\nI cannot speak", 1)
+		message := n.defaultPSAP.Expect("MESSAGE", n.handset.Request(proxy, "MESSAGE", sosURN, text))
+		assertAnonymous(t, message)
+		require.Len(t, message.Parts(), 1)
+		assert.Equal(t, "I cannot speak", strings.TrimSpace(string(message.Parts()[0].Content)))
 
 		sdp := "Content-Type:application/sdp\r\nContent-Disposition: session\r\n\r\n" + rig.SDP
 		pidf := "content-type:APPLICATION/PIDF+XML;charset=UTF-8\r\n\r\n" + rig.PIDF(latitude, inWest)

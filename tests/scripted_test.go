@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -24,6 +25,7 @@ import (
 type scriptedHost struct {
 	server  *httptest.Server
 	address string
+	polls   atomic.Int32
 
 	mu        sync.Mutex
 	decide    func(question) *verdict.Verdict
@@ -60,6 +62,7 @@ func newScriptedHost(t *testing.T) *scriptedHost {
 	})
 	mux.HandleFunc("GET /v1/verdicts/{ticket}", func(w http.ResponseWriter, r *http.Request) {
 		ticket, _ := strconv.Atoi(r.PathValue("ticket"))
+		h.polls.Add(1)
 		h.answer(w, ticket, time.Millisecond)
 	})
 	h.server = httptest.NewServer(mux)

@@ -31,6 +31,11 @@ func awaitAsked(t *testing.T, host *scriptedHost, call *rig.Call) {
 	require.Eventually(t, func() bool { return len(host.asked(call)) > 0 }, rig.Patience, time.Millisecond)
 }
 
+func awaitPoll(t *testing.T, host *scriptedHost) {
+	before := host.polls.Load()
+	require.Eventually(t, func() bool { return host.polls.Load() > before+1 }, rig.Patience, time.Millisecond)
+}
+
 func TestSlowVerdict(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{})
@@ -48,6 +53,7 @@ func TestSlowVerdict(t *testing.T) {
 
 		release := hold(t, host, forward(west, east))
 		call := suspend("tel:112")
+		awaitPoll(t, host)
 		release()
 		invite := n.west.Expect("INVITE", call)
 		requireEdited(t, west, call.Sent, invite)
@@ -76,6 +82,36 @@ func TestSlowVerdict(t *testing.T) {
 		cancelled.Expect(487)
 		connect(call, n.east)
 		assert.False(t, n.east.Got("INVITE", cancelled))
+	})
+}
+
+func TestSlowVerdictInADialog(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{})
+		host.scriptFirst(forward(toward(n.west.URI("west"), "a1")))
+		call := n.handset.Invite(proxy, sosURN, rig.Audio)
+		ours, next := connect(call, n.west).Get("Record-Route"), "<sip:"+n.bystander.Address+";lr>"
+
+		edit := verdict.Target{URI: n.east.URI("moved"), Add: []verdict.Header{{Name: "X-Seen", Value: "yes"}}}
+		released := make(chan struct{})
+		host.script(func(question) *verdict.Verdict {
+			<-released
+			v := forward(edit)
+			v.Follow = nil
+			return v
+		})
+		call.Send("UPDATE", rig.Audio.With("Route: "+ours+", "+next))
+		awaitPoll(t, host)
+		call.Retransmit()
+		close(released)
+		update := n.bystander.Expect("UPDATE", call)
+		assert.Equal(t, edit.URI, update.URI)
+		assert.Equal(t, []string{next}, update.List("Route"))
+		assert.Equal(t, []string{"yes"}, update.Values("X-Seen"))
+		assert.Equal(t, "69", update.Get("Max-Forwards"))
+		update.Reply(200, rig.Content{})
+		call.Expect(200)
+		assert.Equal(t, []string{"INVITE", "ACK a1", "UPDATE a1"}, host.heard(call))
 	})
 }
 

@@ -121,7 +121,9 @@ func (k Kind) Run(t testing.TB, configFile, address string, args ...string) *Pro
 	} else {
 		args = append(args, "-F")
 	}
-	p := &Proxy{Process: Start(t, exec.Command(k.Program(t), args...)), Address: address}
+	cmd := exec.Command(k.Program(t), args...)
+	cmd.Env = append(os.Environ(), "no_proxy=*") // or libcurl would take the hosts' traffic to an HTTP proxy
+	p := &Proxy{Process: Start(t, cmd), Address: address}
 	p.Await("an answer", func() bool { return answers(address) })
 	return p
 }
