@@ -39,7 +39,7 @@ func lines(m *sipmsg.Message) []string {
 		all[0] = fmt.Sprint(m.Status, " ", m.Reason)
 	}
 	for _, h := range m.Headers {
-		if !h.Is("Content-Length") {
+		if !h.Is("Content-Length") && (m.IsRequest() || !h.Is("To")) { // every reply adds a tag to To
 			all = append(all, h.Name+": "+h.Value)
 		}
 	}

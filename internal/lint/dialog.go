@@ -13,6 +13,8 @@ type discovery struct {
 	pending int
 	// located tells whether the last answer had a location, and volunteered that the one later PUBLISH is used up.
 	located, volunteered bool
+	// lacked tells that some answer had no location.
+	lacked bool
 }
 
 func (c *checker) withinDialog(clause string) {
@@ -28,10 +30,10 @@ func (c *checker) update() {
 		c.add(Error, "Contact", updateItems.cite(updateItems.contact), "must hold exactly one address",
 			"Give the public GRUU, or the handset's address and port.")
 	}
-	c.gruu(updateItems)
 	c.access(updateItems)
 	c.location(updateItems)
-	if c.Undetected {
+	if c.Undetected { // in any other call the INVITE has settled these
+		c.gruu(updateItems)
 		c.noteWithoutLocation(updateItems)
 	}
 }
@@ -77,10 +79,12 @@ func (c *checker) unrequested(document presence) {
 		c.add(Error, "Event", clauseUnrequested, "publishes a location that no INFO has asked for", wait)
 	case !d.allowed:
 		c.add(Error, "Event", clauseUnrequested, "publishes unasked, though the call's 200 lacked Allow: PUBLISH or Allow-Events: presence", wait)
-	case d.located:
-		c.add(Error, "Event", clauseUnrequested, "publishes unasked, though the last answer had a location", wait)
 	case d.volunteered:
 		c.add(Error, "Event", clauseUnrequested, "publishes unasked a second time", wait)
+	case d.located && d.lacked: // the unasked one may have crossed an INFO, so that this is the answer
+		c.add(Warning, "Event", clauseUnrequested, "seems to publish unasked, though the last answer had a location", wait)
+	case d.located:
+		c.add(Error, "Event", clauseUnrequested, "publishes unasked, though the last answer had a location", wait)
 	case document.fault == "" && !document.located:
 		c.add(Error, "body", clauseUnrequested, "has no location, though the PUBLISH was not asked for", "Wait until the location is known.")
 	}

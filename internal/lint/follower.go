@@ -82,8 +82,14 @@ func (f *follower) invite(key callKey, m capture.Message) {
 		return
 	}
 	c.Undetected = c.Registration == Normal && !detected(m.Message)
+	f.follow(key, c)
+}
+
+// follow checks the INVITE of an emergency call, and keeps only its origin for the rest of the call.
+func (f *follower) follow(key callKey, c *call) {
+	f.report(c.invite, Check(c.invite.Message, c.Context))
+	c.invite.Message = nil
 	f.calls.Add(key, c)
-	f.report(m, Check(m.Message, c.Context))
 }
 
 func offersDiscovery(m *sipmsg.Message) bool {
@@ -95,8 +101,7 @@ func (f *follower) response(key callKey, m capture.Message) {
 	if c, ok := f.unanswered.Peek(key); ok && method == "INVITE" {
 		if f.revealsEmergency(m.Message) {
 			c.Undetected = true
-			f.calls.Add(key, c)
-			f.report(c.invite, Check(c.invite.Message, c.Context))
+			f.follow(key, c)
 		}
 		if c.Undetected || m.Status >= 200 {
 			f.unanswered.Remove(key)
@@ -138,6 +143,7 @@ func (c *call) request(m capture.Message) Report {
 		d.volunteered = true
 	} else {
 		d.pending, d.located = d.pending-1, hasLocation(m.Message)
+		d.lacked = d.lacked || !d.located
 	}
 	return report
 }

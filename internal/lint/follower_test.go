@@ -102,6 +102,7 @@ func TestUnrequestedPublish(t *testing.T) {
 		"twice":              {append(start, publishing(3, point), publishing(4, point)), broken},
 		"after a failure":    {append(start, publishing(3, point), response("407 Who", "3 PUBLISH", ""), publishing(4, point)), "PUBLISH"},
 		"asked again":        {append(start, publishing(3, point), info(2), publishing(4, point)), "PUBLISH"},
+		"crossing an INFO":   {append(start, info(2), publishing(3, point), publishing(4, point)), "PUBLISH  warning Event §5.1.6.12"},
 		"with no location":   {append(start, publishing(3, "")), "PUBLISH  error body §5.1.6.12"},
 		"never asked":        {slices.Concat(start[:2], []ct.Packet{publishing(2, point)}), broken},
 		"already located":    {slices.Concat(start[:3], []ct.Packet{publishing(2, point), publishing(3, point)}), broken},

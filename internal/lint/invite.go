@@ -35,12 +35,11 @@ func isAnonymous(from sipmsg.Address) bool {
 
 // registrationShown works out the case from the INVITE alone.
 func registrationShown(m *sipmsg.Message) Registration {
-	authenticated := m.Has("Security-Verify") || m.Has("Proxy-Authorization")
 	prefersNumber := slices.ContainsFunc(m.Addresses("P-Preferred-Identity"), func(a sipmsg.Address) bool {
 		return strings.HasPrefix(sipmsg.ParseURI(a.URI).Identity(), "tel:")
 	})
 	switch {
-	case isAnonymous(sipmsg.ParseAddress(m.Get("From"))) && !authenticated && !prefersNumber:
+	case isAnonymous(sipmsg.ParseAddress(m.Get("From"))) && !m.Has("Security-Verify") && !prefersNumber:
 		return None
 	case slices.ContainsFunc(m.Addresses("Contact"), hasSOS), isEmergencyIdentity(m.Get("From")):
 		return Emergency

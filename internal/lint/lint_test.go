@@ -157,7 +157,8 @@ func TestUpdateOfAnUndetectedCall(t *testing.T) {
 		"nothing to locate": {replacing(point, ""), "error Geolocation" + item + "4"},
 		"no contact":        {replacing("Contact:", "X:"), "error Contact" + item + "5"},
 	})
-	assert.Equal(t, []string{"error Contact" + item + "5"}, brief(Check(parse(update), Context{GRUU: gruu})))
+	assert.Equal(t, []string{"error Contact" + item + "5"}, brief(Check(parse(update), Context{GRUU: gruu, Undetected: true})))
+	assert.Empty(t, Check(parse(update), Context{GRUU: gruu}).Findings)
 }
 
 func TestRequestedPublish(t *testing.T) {
@@ -187,7 +188,8 @@ func TestTheRegistrationIsWorkedOutFromTheInvite(t *testing.T) {
 		normal:                                  Normal,
 		edit(t, normal, ":5060>", ":5060;sos>"): Emergency,
 		edit(t, normal, "@ims", "@sos.ims"):     Emergency,
-		edit(t, unregistered, "Route:", "Security-Verify: tls\nRoute:"): Normal,
+		edit(t, unregistered, "Route:", "Proxy-Authorization: Digest\nRoute:"): None,
+		edit(t, unregistered, "Route:", "Security-Verify: tls\nRoute:"):        Normal,
 	} {
 		assert.Equal(t, want, Check(parse(request), Context{}).Registration)
 	}

@@ -13,21 +13,19 @@ import (
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/internal/capture"
 	"github.com/mayday/mayday/internal/cli"
+	"github.com/mayday/mayday/plugins"
 )
 
-// Command returns mayday replay.
-func Command() *cobra.Command { return command(host.Options{}) }
-
 type settings struct {
-	options             host.Options
 	configFile          *string
 	context             func() (host.Context, error)
 	against, to, output string
 	online              bool
 }
 
-func command(options host.Options) *cobra.Command {
-	s := &settings{options: options}
+// Command returns mayday replay.
+func Command() *cobra.Command {
+	s := &settings{}
 	cmd := &cobra.Command{
 		Use:   "replay CAPTURE",
 		Short: "Run a capture's emergency requests through a config",
@@ -84,12 +82,12 @@ func (s *settings) run(cmd *cobra.Command, name string) error {
 		return fmt.Errorf("%s: %w; for a saved message use mayday check", name, capture.ErrNotCapture)
 	}
 
-	if r.current, err = s.start(cmd, *s.configFile); err != nil {
+	if r.current, err = start(cmd, *s.configFile); err != nil {
 		return err
 	}
 	defer r.current.Close()
 	if s.against != "" {
-		if r.other, err = s.start(cmd, s.against); err != nil {
+		if r.other, err = start(cmd, s.against); err != nil {
 			return fmt.Errorf("--against: %w", err)
 		}
 		defer r.other.Close()
@@ -107,10 +105,9 @@ func (s *settings) run(cmd *cobra.Command, name string) error {
 	return err
 }
 
-func (s *settings) start(cmd *cobra.Command, configFile string) (*host.Host, error) {
-	options := s.options
-	options.ConfigFile, options.DryRun = configFile, true
-	return cli.StartHost(cmd, options)
+// start runs the bundled plugins inline, which is faster. No live call depends on this process.
+func start(cmd *cobra.Command, configFile string) (*host.Host, error) {
+	return cli.StartHost(cmd, host.Options{ConfigFile: configFile, DryRun: true, Inline: plugins.Bundled()})
 }
 
 func parseAddress(text string) (netip.AddrPort, error) {

@@ -19,19 +19,18 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mayday/mayday/host"
 	ct "github.com/mayday/mayday/internal/capture/capturetest"
-	"github.com/mayday/mayday/plugins"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
 const operator = `
+deadline: 10s
 state_dir: state
 network: {name: ims.example.net, path_uri: "sip:term@pcscf.example.net;lr", trusted_peers: [198.51.100.0/24]}
 numbers: {local: {112: sos}}
 routing: {default_psap: "sip:default@127.0.0.1", bgcf: "sip:127.0.0.1:5071;lr", ecscfs: ["sip:127.0.0.1:5081;lr"]}
-policy: {settings: {home_plmns: [001-01], grant_privacy: false, callback_psaps: ["sip:west@psap.example"]}}
+policy: {timeout: 5s, settings: {home_plmns: [001-01], grant_privacy: false, callback_psaps: ["sip:west@psap.example"]}}
 plugins: {location: {settings: {boundaries: psaps.geojson, cells: cells.csv, add_location: value}}}
 `
 
@@ -54,7 +53,7 @@ var (
 )
 
 // writeConfig writes the operator's files, with each old text replaced by the new one after it.
-func writeConfig(t *testing.T, edits ...string) string {
+func writeConfig(t testing.TB, edits ...string) string {
 	dir := t.TempDir()
 	for name, text := range map[string]string{"mayday.yaml": operator, "psaps.geojson": boundaries,
 		"cells.csv": "radio,mcc,net,area,cell,unit,lon,lat,range\nLTE,1,1,1,1,,1,1,100\n"} {
@@ -76,9 +75,9 @@ func invite(id, uri, rest string) string {
 	return message("INVITE "+uri+" SIP/2.0", "INVITE", id, "Contact: <sip:192.0.2.7>\n"+rest)
 }
 
-func run(t *testing.T, file []byte, args ...string) (stdout, stderr string, err error) {
+func run(t testing.TB, file []byte, args ...string) (stdout, stderr string, err error) {
 	var out, log bytes.Buffer
-	cmd := command(host.Options{Inline: plugins.Bundled()})
+	cmd := Command()
 	cmd.SilenceUsage, cmd.SilenceErrors = true, true
 	cmd.SetArgs(append(args, "-"))
 	cmd.SetIn(bytes.NewReader(file))
@@ -194,7 +193,7 @@ func TestNoServerIsAskedWithoutOnline(t *testing.T) {
 			`<service>urn:service:sos</service><uri>sip:mapped@127.0.0.1</uri></mapping></findServiceResponse>`)
 	}))
 	defer lost.Close()
-	config := writeConfig(t, "boundaries: psaps.geojson", fmt.Sprintf("lost: {url: %q}", lost.URL), "state_dir:", "deadline: 10s\nstate_dir:")
+	config := writeConfig(t, "boundaries: psaps.geojson", fmt.Sprintf("lost: {url: %q}", lost.URL))
 	packets := []ct.Packet{uplink.UDP(invite("a", "tel:112", inWest))}
 
 	out, _, err := run(t, ct.Pcap(t, packets...), "--config", config)
@@ -237,4 +236,26 @@ func TestProgress(t *testing.T) {
 	_, err = iotest.HalfReader(p).Read(make([]byte, 200))
 	require.NoError(t, err)
 	assert.Equal(t, "50% of 0.0 MB read, emergency requests: 3\n", log.String())
+}
+
+// BenchmarkReplay has one emergency call in twenty, and fifteen packets of media to each.
+func BenchmarkReplay(b *testing.B) {
+	const calls = 20000
+	var packets []ct.Packet
+	media := slices.Repeat([]ct.Packet{uplink.UDP("\x80" + strings.Repeat("\xd5", 171))}, 15)
+	for i := range calls {
+		uri := "tel:+15550100"
+		if i%20 == 0 {
+			uri = "tel:112"
+		}
+		packets = append(append(packets, uplink.UDP(invite(fmt.Sprint(i), uri, homeCell+inWest))), media...)
+	}
+	file, config := ct.Pcap(b, packets...), writeConfig(b)
+	b.SetBytes(int64(len(file)))
+	for b.Loop() {
+		_, log, err := run(b, file, "--config", config)
+		require.NoError(b, err)
+		require.Contains(b, log, "emergency requests: 1000\n")
+	}
+	b.ReportMetric(float64(calls*b.N)/b.Elapsed().Seconds(), "requests/s")
 }
