@@ -3,12 +3,14 @@ package tests
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
@@ -60,6 +62,45 @@ func TestWithoutHostTheScriptKnowsTheEmergenciesThatTheHostKnows(t *testing.T) {
 		call := n.handset.Invite(proxy, n.bystander.URI("1234"), rig.Audio)
 		connect(call, n.bystander)
 		hangUp(call, n.bystander)
+	})
+}
+
+func TestWithoutHostEveryMixOfFormsIsReadAsTheHostReadsIt(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n := newNetwork(t)
+		file := n.config(settings{})
+		cfg, err := config.Load(file)
+		require.NoError(t, err)
+		proxy := startAlone(t, kind, file, "")
+		// routed returns the Request-URI with which the default PSAP gets a request, or "" if it does not.
+		routed := func(uri string) (got string) {
+			call := n.handset.Request(proxy, "MESSAGE", uri, headers("To: <sip:anyone@ims.example.net>"))
+			ofCall := func(m *sipmsg.Message) bool { return m.Get("Call-ID") == call.ID }
+			require.Eventually(t, func() bool {
+				if message := n.defaultPSAP.Take(ofCall); message != nil {
+					got = message.URI
+					message.Reply(200, rig.Content{})
+				}
+				return n.handset.Take(ofCall) != nil
+			}, rig.Patience, 200*time.Microsecond, uri)
+			return got
+		}
+		for _, prefix := range []string{
+			"tel:", "SIP:", "urn:service:", "Urn:Services.", "sips:urn%3aservice%3A", "tel:urn:nena:service:", "urn:emergency:service:",
+		} {
+			for _, name := range []string{
+				"sos", "SOS.Fire", "sos.", "sos..fire", "sos:a:b", "sos.psap", "sos.a$ru", "%73os", "sosa", "test.sos", "test.psap", "",
+				"112", "1-1(0)", "%30%300", "911", "112%3Bx", "112p", "*911%23", "+4312345678", "+43.1.2345678", "+112",
+			} {
+				for _, suffix := range []string{"", ";a=%C3%A4", "@ims.example.net", ";a=b.c@ims.example.net;user=phone"} {
+					uri, want := prefix+name+suffix, ""
+					if match := cfg.Numbers.Match(uri); match != nil && !match.Test {
+						want = match.Service.URN()
+					}
+					assert.Equal(t, want, routed(uri), uri)
+				}
+			}
+		}
 	})
 }
 
