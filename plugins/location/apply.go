@@ -83,7 +83,7 @@ func (p *plugin) conveyance(request *sdk.Request, l *sdk.Location) conveyance {
 		return isCallersOwn(a.Source) && (a.Outcome == mapped || a.Outcome == unmapped)
 	}
 	switch {
-	case l == nil || l.Place == nil || slices.ContainsFunc(l.Tried, hasOwn) || p.addLocation == settings.AddNone:
+	case l == nil || l.Place == nil || !isUseful(*l.Place) || slices.ContainsFunc(l.Tried, hasOwn) || p.addLocation == settings.AddNone:
 		return conveyNothing
 	case p.addLocation != settings.AddValue && request.Context.LocationURL != "":
 		return conveyReference

@@ -45,6 +45,13 @@ func TestAddsALocationByValueAfterTheCallersOwn(t *testing.T) {
 	assert.Equal(t, []pidf.Location{{Shape: circleAt(8.5, 700).Shape, Method: "Cell"}}, added)
 }
 
+func TestABareCountryIsNoUsableLocation(t *testing.T) {
+	h, country := start(t, localData), value(pidf.Location{Civic: map[string]string{"country": "DE"}})
+	assert.Regexp(t, `(?s)<country>DE<.*pos>50\.5 8\.5<`, string(forward(h, invite(t, country, header(pani+hillCell))).Body))
+	assert.False(t, h.Inspect(invite(t, country)).WantApply)
+	assert.Nil(t, h.Inspect(inDialog(t, "UPDATE", country)).Facts.Location.Place)
+}
+
 func TestAddsTheDefaultLocation(t *testing.T) {
 	out := forward(start(t, "default_location: {civic: {country: de, A3: Bonn}}"), invite(t))
 	assert.Equal(t, "yes", out.Get("Geolocation-Routing"))

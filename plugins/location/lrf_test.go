@@ -95,7 +95,7 @@ func TestAsksAnotherStackOverTCP(t *testing.T) {
 	server.OnInvite(func(request *sip.Request, tx sip.ServerTransaction) {
 		response := sip.NewResponseFromRequest(request, 300, "Multiple Choices", []byte("a body"))
 		response.AppendHeader(sip.NewHeader("Contact", lrfContacts[2]))
-		assert.NoError(t, tx.Respond(response))
+		_ = tx.Respond(response) // the client may have hung up by the time that it returns
 	})
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)

@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
+	"github.com/mayday/mayday/plugins/location/internal/settings"
 	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/sdk/sos"
 )
@@ -120,9 +122,7 @@ func (s *search) consider(f *finding) bool {
 	for i := range f.places {
 		place := &f.places[i]
 		psaps := s.mapPlace(place, f)
-		// Where the caller is stays true when a coarser source has to pick the PSAP.
-		outranked := l.Place != nil && (f.Source == fromDefault || isCallersOwn(l.Source) && !isCallersOwn(f.Source))
-		if l.Place == nil || len(psaps) > 0 && !outranked {
+		if s.improves(place, f.Source, len(psaps) > 0) {
 			l.Place, l.Source = place, f.Source
 		}
 		if len(psaps) > 0 {
@@ -131,7 +131,35 @@ func (s *search) consider(f *finding) bool {
 			return true
 		}
 	}
+	if !slices.ContainsFunc(f.places, isUseful) {
+		f.Outcome, f.Detail = unknown, "the address names no more than a country or a state"
+	}
 	return false
+}
+
+// improves tells whether a place should replace the one from an earlier source. Where the caller is stays true
+// when a coarser source has to pick the PSAP.
+func (s *search) improves(place *pidf.Location, source string, hasPSAP bool) bool {
+	switch held := &s.location; {
+	case held.Place == nil:
+		return true
+	case source == fromDefault:
+		return false
+	case isUseful(*held.Place) != isUseful(*place):
+		return isUseful(*place)
+	default:
+		return hasPSAP && (isCallersOwn(source) || !isCallersOwn(held.Source))
+	}
+}
+
+// isUseful tells a place that help can be sent to from the bare country that handsets give on Wi-Fi.
+func isUseful(place pidf.Location) bool {
+	for element := range place.Civic {
+		if element != "country" && element != "A1" {
+			return true
+		}
+	}
+	return place.Shape != nil || place.Method == settings.DefaultMethod
 }
 
 // maxPSAPs bounds the targets, each of which takes its share of the handset's patience.
@@ -165,31 +193,4 @@ func (s *search) siteKeys() []string {
 		}
 	}
 	return keys
-}
-
-// later returns a place only when the message has news: a location of the handset's own, or another cell or line.
-func (s *search) later() sdk.Result {
-	l, before := &s.location, readState(s.request.State).Sites
-	take := func(f finding) {
-		if len(f.places) > 0 {
-			l.Place, l.Source, f.Outcome = &f.places[0], f.Source, unmapped
-		}
-		l.Tried = append(l.Tried, f.Attempt)
-	}
-	for f := range s.callersOwn() {
-		if take(f); l.Place != nil {
-			break
-		}
-	}
-	result, now := sdk.Result{Facts: sdk.Facts{Access: access.Fact(s.entries)}}, s.siteKeys()
-	if best := slices.IndexFunc(s.sites, func(f finding) bool { return len(f.places) > 0 }); best >= 0 && !slices.Contains(before, s.sites[best].site) {
-		if l.Place == nil {
-			take(s.sites[best])
-		}
-		result.State = state{Sites: now}.encode()
-	}
-	if len(l.Tried) > 0 {
-		result.Facts.Location, result.Warnings = l, s.warnings()
-	}
-	return result
 }

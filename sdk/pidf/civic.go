@@ -29,14 +29,14 @@ func civicElement(name string) string {
 func readCivic(address node) map[string]string {
 	var civic map[string]string
 	for n := range address.children() {
-		key, value := civicElement(n[0].name), n.text()
+		key, value := civicElement(n[0].name), n.token()
 		if key == "" || value == "" || civic[key] != "" {
 			continue
 		}
 		if civic == nil {
 			civic = map[string]string{}
 		}
-		civic[key] = strings.Join(strings.Fields(value), " ") // the values are of type xs:token
+		civic[key] = value
 	}
 	return civic
 }

@@ -91,7 +91,7 @@ func (r *reader) walk(parent node, holder rank, method string) {
 		case e.is("person"):
 			r.walk(n, personHolder, method)
 		case e.is("geopriv"):
-			r.walk(n, holder, n.find("method").text())
+			r.walk(n, holder, n.find("method").token())
 		case e.is("location-info"):
 			r.readInfo(n, holder, method)
 		default:

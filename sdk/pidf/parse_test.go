@@ -149,7 +149,7 @@ func TestOrdersByPrecedence(t *testing.T) {
 
 func TestReadsAnAddressInAnyEncoding(t *testing.T) {
 	text := document(point("50.5 8.25") + "<ca:civicAddress><ca:country>DE</ca:country><ca:a3> Gießen\n Süd </ca:a3>" +
-		"<ca:NAM>A &amp; B</ca:NAM><ca:FLR/><x:odd>1</x:odd></ca:civicAddress>")
+		"<ca:NAM>A &amp; B</ca:NAM><ca:FLR/><ca:LOC>" + strings.Repeat("x", 600) + "</ca:LOC><x:odd>1</x:odd></ca:civicAddress>")
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	require.NoError(t, err)
 	for _, encoded := range []string{text, "\ufeff" + text, wide, strings.NewReplacer("ß", "\xdf", "ü", "\xfc").Replace(text)} {

@@ -188,6 +188,21 @@ func (n node) attribute(name string) string {
 	}
 }
 
+// maxToken bounds a text that is kept, in bytes.
+const maxToken = 512
+
+// token returns the text as an xs:token that does not keep the document alive, or "" if it is too long.
+func (n node) token() string {
+	text := n.text()
+	if len(text) > maxToken {
+		return ""
+	}
+	if strings.ContainsAny(text, " \t\r\n") {
+		text = strings.Join(strings.Fields(text), " ")
+	}
+	return strings.Clone(text)
+}
+
 // text returns the character data, trimmed, with comments dropped and character references replaced.
 func (n node) text() string {
 	if len(n) == 0 {

@@ -28,6 +28,9 @@ const (
 	AddNone      = "none"
 )
 
+// DefaultMethod marks the default location (RFC 6881 SP-22).
+const DefaultMethod = "Default"
+
 // Settings is the section, with its paths resolved.
 type Settings struct {
 	Boundaries      List            `yaml:"boundaries"`
@@ -165,7 +168,7 @@ func (s *Settings) Default() (*pidf.Location, error) {
 
 func (p Place) read() (*pidf.Location, error) {
 	address, err := civic.Elements(p.Civic)
-	location := &pidf.Location{Civic: address, Method: "Default"} // RFC 6881 SP-22
+	location := &pidf.Location{Civic: address, Method: DefaultMethod}
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("civic: %w", err)
