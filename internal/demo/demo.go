@@ -34,7 +34,9 @@ The exit status is 0 only if each call went as it should.`,
 func run(ctx context.Context, out io.Writer, startHost hostStarter) error {
 	var n network
 	defer n.close()
-	if err := n.start(startHost); err != nil {
+	if err := n.start(startHost); ctx.Err() != nil {
+		return context.Cause(ctx)
+	} else if err != nil {
 		return fmt.Errorf("the demo's network did not start: %w", err)
 	}
 	s := newStory(out)
