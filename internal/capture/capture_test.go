@@ -140,6 +140,14 @@ func TestRequestsWithoutABranchDifferByTheirBytes(t *testing.T) {
 	assert.Equal(t, []string{one, other}, got)
 }
 
+func TestSloppyStartLinesAreTaken(t *testing.T) {
+	for _, line := range []string{"INVITE tel:1 1 2 SIP/2.0", "invite  tel:112\tsip/2.0 ", "SIP/2.0 100"} {
+		text := strings.Replace(invite(1, ""), "INVITE urn:service:sos SIP/2.0", line, 1)
+		got, _ := texts(t, v4.UDP("\r\n"+text), v6.TCP(layers.TCP{}, text))
+		assert.Equal(t, []string{text, text}, got)
+	}
+}
+
 func TestSnapshotLengthMakesAMessageIncomplete(t *testing.T) {
 	p := v4.UDP(large)
 	p.Snap = 242

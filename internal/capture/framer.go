@@ -25,8 +25,7 @@ const (
 )
 
 var (
-	requestLine = regexp.MustCompile("^[-.!%*_+`'~0-9A-Za-z]+[ \t]+[^ \t]+[ \t]+(?i:SIP)/2\\.0[ \t]*\r?$")
-	statusLine  = regexp.MustCompile(`SIP/2\.0 [1-6]\d\d( |\r?$)`)
+	statusLine = regexp.MustCompile(`SIP/2\.0 [1-6]\d\d( |\r?$)`)
 	// knownMethod finds a request that follows the end of a lost message with no line end between.
 	knownMethod = regexp.MustCompile(`(INVITE|ACK|PRACK|BYE|CANCEL|REGISTER|OPTIONS|SUBSCRIBE|NOTIFY|PUBLISH|INFO|REFER|MESSAGE|UPDATE) [^ ]+ SIP/2\.0\r?$`)
 	httpLine    = regexp.MustCompile(`^HTTP/1\.\d \d\d\d|^[A-Z]+ [^ ]+ HTTP/[12]\.\d\r?$`)
@@ -51,10 +50,19 @@ func startOf(line []byte) int {
 	if match := statusLine.FindIndex(line); match != nil {
 		return match[0]
 	}
-	if requestLine.Match(line) {
+	if isStartLine(line) {
 		return 0
 	}
 	return -1
+}
+
+// isStartLine is as lenient as the host is.
+func isStartLine(line []byte) bool {
+	if !bytes.Contains(line, []byte("/2.0")) {
+		return false
+	}
+	_, err := sipmsg.Parse(line)
+	return err == nil
 }
 
 // framer cuts a stream into SIP messages (RFC 3261 §18.3), and passes over keep-alives and all else between them.

@@ -142,7 +142,7 @@ func (n *network) peelUDP(p *payload) bool {
 		return false
 	}
 	message := bytes.TrimLeft(p.data, "\r\n")
-	if line, _, _ := bytes.Cut(message[:min(len(message), maxLine)], []byte("\n")); startOf(line) != 0 {
+	if line, _, _ := bytes.Cut(message[:min(len(message), maxLine)], []byte("\n")); !isStartLine(line) {
 		return true // it may be a tunnel
 	}
 	p.setPorts("udp", uint16(n.udp.SrcPort), uint16(n.udp.DstPort))

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"net/netip"
+	"slices"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
@@ -15,7 +16,7 @@ import (
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// maxBranches is how many requests are remembered, to know their forwarded copies.
+// maxBranches is how many emergency requests are remembered, to know their forwarded copies.
 const maxBranches = 1 << 16
 
 type replayer struct {
@@ -49,7 +50,8 @@ func (r *replayer) observe(ctx context.Context, m capture.Message) error {
 	if !outsideDialog(m.Message) || !r.selects(m.Destination) {
 		return nil
 	}
-	if r.isCopy(m.Message) {
+	branches := branchesOf(m.Message)
+	if len(branches) > 1 && slices.ContainsFunc(branches[1:], r.branches.Contains) {
 		r.Copies++
 		return nil
 	}
@@ -63,6 +65,9 @@ func (r *replayer) observe(ctx context.Context, m capture.Message) error {
 	}
 	if !concernsEmergency(first) && !concernsEmergency(second) {
 		return nil
+	}
+	if len(branches) > 0 {
+		r.branches.Add(branches[0], struct{}{})
 	}
 	if r.other != nil {
 		entry.Against = new(outcomeOf(second))
@@ -94,18 +99,14 @@ func (r *replayer) selects(destination netip.AddrPort) bool {
 	return !r.to.IsValid() || r.to == destination || r.to.Port() == 0 && r.to.Addr() == destination.Addr()
 }
 
-// isCopy tells whether a lower Via has the branch of a request that was replayed already.
-func (r *replayer) isCopy(m *sipmsg.Message) bool {
-	for i, via := range m.List("Via") {
+// branchesOf returns the request's transaction at each hop, the latest first.
+func branchesOf(m *sipmsg.Message) []string {
+	var branches []string
+	for _, via := range m.List("Via") {
 		_, params := sipmsg.CutParams(via)
-		key := m.Get("Call-ID") + " " + params.Get("branch")
-		if i == 0 {
-			defer r.branches.Add(key, struct{}{})
-		} else if r.branches.Contains(key) {
-			return true
-		}
+		branches = append(branches, m.Get("Call-ID")+" "+params.Get("branch"))
 	}
-	return false
+	return branches
 }
 
 // context is what a proxy would have known when the request arrived.

@@ -137,6 +137,13 @@ func TestEachEmergencyRequestIsListedOnce(t *testing.T) {
 	assert.Empty(t, listed(t, packets, "--config", config, "--to", "192.0.2.9:5061"))
 }
 
+func TestARequestThatAProxyTurnedIntoAnEmergencyIsListed(t *testing.T) {
+	dialled := invite("a", "tel:0112", "")
+	rewritten := strings.NewReplacer("tel:0112", "tel:112", "Via:", "Via: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bKp\r\nVia:").Replace(dialled)
+	assert.Equal(t, []string{"a: default_psap sip:default@127.0.0.1"},
+		listed(t, []ct.Packet{uplink.UDP(dialled), ct.Flow{From: uplink.To, To: "192.0.2.9:5060"}.UDP(rewritten)}, "--config", writeConfig(t)))
+}
+
 func TestTheCapturesClockDecides(t *testing.T) {
 	later := uplink.UDP(invite("b", "tel:112", inWest))
 	later.Delay = 2 * time.Hour

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -127,7 +128,7 @@ func (f Format) frame(ip []byte) []byte {
 	case layers.LinkTypeLinuxSLL:
 		head = append([]byte{0, 0, 0, 1, 0, 6, 2, 0, 0, 0, 0, 1, 0, 0}, etherType...)
 	case layers.LinkTypeLinuxSLL2:
-		head = append(etherType, 0, 0, 0, 0, 0, 2, 0, 1, 0, 6, 2, 0, 0, 0, 0, 1, 0, 0)
+		head = slices.Concat(etherType, []byte{0, 0, 0, 0, 0, 2, 0, 1, 0, 6, 2, 0, 0, 0, 0, 1, 0, 0})
 	}
 	return append(head, ip...)
 }
