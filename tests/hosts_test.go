@@ -50,6 +50,17 @@ func TestHostsAreTriedInOrderAndComeBack(t *testing.T) {
 	})
 }
 
+func TestHostThatRefusesTheTokenIsPassedOver(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n, other := newNetwork(t), newNetwork(t)
+		rig.WriteFile(t, other.dir, "api.token", "a-token-that-the-proxy-lacks")
+		closed := rig.StartHost(t, other.config(settings{more: "api: {token_file: api.token}"}), rig.FreeAddress(t))
+		_, proxy := n.start(kind, settings{}, rig.ProxyOptions{Hosts: []string{closed.Address}})
+		connect(n.handset.Invite(proxy.Address, sosURN, rig.Located(latitude, inWest)), n.west)
+		proxy.AwaitLog("host 1 is down (status 401)", 1)
+	})
+}
+
 func TestHostThatDiesWhileItDecides(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n, first, second := newNetwork(t), newScriptedHost(t), newScriptedHost(t)

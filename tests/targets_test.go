@@ -42,6 +42,18 @@ func TestNextTarget(t *testing.T) {
 		n.east.Expect("ACK", call)
 		assert.Equal(t, []string{"INVITE", "180 a1", "200 b2", "ACK b2"}, host.heard(call))
 
+		t.Log("a target that answers when the next one has the call")
+		west.TimeoutMillis, west.RingMillis = 200, 30_000
+		call = place(west, east)
+		late := n.west.Expect("INVITE", call)
+		last = n.east.Expect("INVITE", call)
+		late.Reply(200, rig.Audio.With(charging...))
+		last.Reply(200, rig.Audio)
+		assertNoCharging(t, call.Expect(200))
+		for _, q := range host.asked(call) {
+			assert.False(t, q.Has("P-Charging-Vector"), "the host was given the late answer")
+		}
+
 		t.Log("a status that is not listed goes to the caller")
 		west = toward(n.west.URI("west"), "a1", "480", "3xx", "487")
 		call = place(west, east)

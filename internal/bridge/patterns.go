@@ -18,7 +18,7 @@ type patterns struct {
 const urnPrefix = `^(sips?:)?(tel:)?urn:`
 
 var uriPatterns = patterns{
-	Ordinary:  `^(sips?:([a-z][^:%@]*|[+]?[0-9]{7,})@|tel:[+]?[0-9]{7,}(;|$))`,
+	Ordinary:  `^(sips?:([a-z][^:%@]*|[+]?[0-9]{7,})@|tel:[+]?[0-9]{7,}(;[^@]*)?$)`,
 	Canonical: `^urn:service:sos([.][a-z0-9-]+)*$`,
 	HostOnly:  `^sips?:[^@;]*[.:][^@]*$`,
 

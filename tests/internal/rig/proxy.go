@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/internal/bridge"
@@ -111,6 +112,9 @@ func (k Kind) ModulePaths(t testing.TB) (lines string) {
 	return lines
 }
 
+// Both proxies log a statement that fails, and go on with the next.
+var scriptFault = regexp.MustCompile(`.*(error in expression|conversion to int failed|assignment failed|error at .*cfg|comp_scriptvar).*`)
+
 // Run runs any config that listens on the address and answers a request that has no hops left.
 func (k Kind) Run(t testing.TB, configFile, address string, args ...string) *Proxy {
 	t.Helper()
@@ -124,6 +128,7 @@ func (k Kind) Run(t testing.TB, configFile, address string, args ...string) *Pro
 	cmd := exec.Command(k.Program(t), args...)
 	cmd.Env = append(os.Environ(), "no_proxy=*") // or libcurl would take the hosts' traffic to an HTTP proxy
 	p := &Proxy{Process: Start(t, cmd), Address: address}
+	t.Cleanup(func() { assert.Empty(t, scriptFault.FindString(p.Log()), "a statement of the script failed") })
 	p.Await("an answer", func() bool { return answers(address) })
 	return p
 }
