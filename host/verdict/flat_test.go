@@ -54,12 +54,13 @@ func decodeFlat(t *testing.T, text string) string {
 }
 
 func FuzzNoTextLeavesItsFlatField(f *testing.F) {
-	for _, text := range []string{"", "a", "|^,", "a\r\nVia: b\x00", `$ru "\`, "\xff ", strings.Repeat("\x00|", 32_000)} {
-		f.Add(text)
+	for _, text := range []string{"", "a", "|^,", "a\r\nVia: b\x00", `$ru "\`, "\xff "} {
+		f.Add(text, uint16(0))
+		f.Add(text, uint16(65_000))
 	}
-	f.Fuzz(func(t *testing.T, text string) {
-		content := "." + text[:min(len(text), 90_000)]
+	f.Fuzz(func(t *testing.T, text string, padding uint16) {
 		text = text[:min(len(text), 1000)]
+		content := text + strings.Repeat("|", 1+int(padding))
 		v := verdict.Verdict{
 			ID: text, Action: verdict.Forward, Service: text, Follow: &verdict.Follow{Headers: []string{text}},
 			Targets: []verdict.Target{{
