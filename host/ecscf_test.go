@@ -85,6 +85,12 @@ func TestECSCFFollowsTheTargetThatAnswered(t *testing.T) {
 	for _, context := range []string{"", "&dialog=0p"} {
 		assert.Equal(t, exitVector, o.result(fromCaller(t, first, "UPDATE"), ecscf+context).Get(pcv))
 	}
+
+	// The first target answers after all, and the handset hangs up on it.
+	late := "To: <" + sosURN + ">;tag=late"
+	o.process(response(first, 200, late), ecscf+"&dialog=0p")
+	assert.False(t, o.result(fromCaller(t, first, "BYE", late, charged[0]), ecscf+"&dialog=0p").Has(pcv))
+	assert.Equal(t, exitVector, o.result(fromCaller(t, first, "UPDATE"), ecscf).Get(pcv))
 }
 
 func assertWithheld(t *testing.T, m *sipmsg.Message) {

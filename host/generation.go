@@ -156,8 +156,10 @@ func (h *Host) findCaller(ctx context.Context, key string) (*lrf.Caller, error) 
 		return nil, store.ErrNotFound
 	}
 	caller := &lrf.Caller{Place: call.Place, Time: call.PlaceTime, Private: call.Decision.Privacy}
-	for _, target := range call.Decision.Targets {
-		caller.PSAPs = append(caller.PSAPs, target.URI)
+	for i, target := range call.Decision.Targets {
+		if !call.Confirmed || i == call.Target {
+			caller.PSAPs = append(caller.PSAPs, target.URI)
+		}
 	}
 	return caller, nil
 }

@@ -93,7 +93,7 @@ func lostServer(b *testing.B, callee string, delay time.Duration) string {
 		return `<?xml version="1.0" encoding="UTF-8"?><findServiceResponse xmlns="urn:ietf:params:xml:ns:lost1">` +
 			`<mapping expires="NO-EXPIRATION" lastUpdated="2026-01-01T00:00:00Z" source="ecrf.example" sourceId="1">` +
 			`<displayName xml:lang="en">Mapped</displayName><service>urn:service:sos</service>` + boundary +
-			`<uri>sip:mapped@` + callee + `</uri></mapping><path><via source="ecrf.example"/></path></findServiceResponse>`
+			`<uri>sip:mapped@` + callee + `</uri><serviceNumber>112</serviceNumber></mapping><path><via source="ecrf.example"/></path></findServiceResponse>`
 	}
 	answers := map[bool]string{false: answer(""), true: answer(boundary)}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

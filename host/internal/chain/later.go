@@ -23,9 +23,13 @@ func (r *run) later(ctx context.Context) {
 		callerIsFrom = r.infer(marked, hasMark)
 	}
 	r.traits |= when(callerIsFrom != m.IsRequest(), sdk.ToCaller)
-	target := 0
+	target, stray := 0, call != nil && isStray(m, call, callerIsFrom)
 	if call != nil {
-		target = r.resume(call, marked, hasMark)
+		// Once a target has answered, a handset cannot pick another by changing the mark in its Route.
+		if target = call.Target; hasMark && (!call.Confirmed || stray) {
+			target = marked.target
+		}
+		target = r.resume(call, target)
 	}
 	if r.traits |= factTraits(&r.Facts); !r.admit(r.Facts.Emergency != nil || r.Facts.Registration != nil) {
 		return
@@ -40,9 +44,20 @@ func (r *run) later(ctx context.Context) {
 	if m.IsRequest() && m.Method != "ACK" && emergency != nil && r.Verdict.Action != verdict.Respond {
 		r.Verdict.Follow = r.follow(r.traits&^sdk.InDialog ^ sdk.ToCaller | sdk.Response)
 	}
-	if call != nil {
+	if call != nil && !stray {
 		r.track(ctx, key, call, target)
 	}
+}
+
+// isStray tells a message of a second dialog, as from a target that answered after it was given up on.
+// The BYE that ends that one must not end the call.
+func isStray(m *sipmsg.Message, call *calls.Call, callerIsFrom bool) bool {
+	calleeTag := m.Tag("From")
+	if callerIsFrom {
+		calleeTag = m.Tag("To")
+	}
+	confirmed := sipmsg.ParseAddress(call.Callee.Address).Params.Get("tag")
+	return call.Confirmed && confirmed != "" && calleeTag != confirmed && call.Method == "INVITE"
 }
 
 // find looks for the call under From's tag, and under To's in case the transaction is the callee's.
@@ -62,13 +77,9 @@ func (r *run) find(ctx context.Context) (key string, call *calls.Call, callerIsF
 	return "", nil, false
 }
 
-// resume takes up a stored call, and returns the index of the target that the message belongs to.
-func (r *run) resume(call *calls.Call, marked mark, hasMark bool) (target int) {
+// resume takes up a stored call with one of its targets, and returns that one's index.
+func (r *run) resume(call *calls.Call, target int) int {
 	r.Facts.Emergency, r.Facts.Registration, r.Decision = call.Emergency, call.Registration, call.Decision
-	// Once a target has answered, a handset cannot pick another by changing the mark in its Route.
-	if target = call.Target; hasMark && (!call.Confirmed || !r.in.Message.IsRequest()) {
-		target = marked.target
-	}
 	if targets := call.Decision.Targets; len(targets) > 0 {
 		target = min(target, len(targets)-1)
 		r.Decision.Targets = targets[target : target+1]
