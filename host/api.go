@@ -3,7 +3,6 @@ package host
 import (
 	"bytes"
 	"context"
-	"crypto/rand"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -13,32 +12,20 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-const (
-	sipMediaType = "message/sip"
-	// ticketLife is how long a finished verdict waits to be collected.
-	ticketLife = 10 * time.Second
-)
+const sipMediaType = "message/sip"
 
 // api is the HTTP API that proxies use. docs/openapi.yaml describes it.
 type api struct {
 	host    *Host
-	tickets sync.Map // of *ticket
-}
-
-// ticket is a verdict that took longer than the proxy would wait.
-type ticket struct {
-	ready   chan struct{}
-	verdict *verdict.Verdict
-	message []byte
-	accept  string
+	tickets tickets
 }
 
 func (a *api) process(w http.ResponseWriter, r *http.Request) {
@@ -70,40 +57,34 @@ func (a *api) process(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	// The work stays on this goroutine, whose stack has grown, and a timer answers for it if need be.
-	var t *ticket
-	var id string
-	issued := make(chan struct{})
+	issued := make(chan *ticket, 1)
 	timer := time.AfterFunc(wait, func() {
-		defer close(issued)
-		t, id = &ticket{ready: make(chan struct{}), message: raw, accept: accept}, rand.Text()
-		a.tickets.Store(id, t)
-		w.Header().Set("Connection", "close") // this one is busy until the verdict is ready
-		writePending(w, id)
-		_ = http.NewResponseController(w).Flush() // a proxy that has gone needs no answer
+		t := a.tickets.issue(raw, accept)
+		if t != nil {
+			w.Header().Set("Connection", "close") // this one is busy until the verdict is ready
+			writePending(w, t.id)
+			_ = http.NewResponseController(w).Flush() // a proxy that has gone needs no answer
+		}
+		issued <- t
 	})
 	v := a.host.process(ctx, message, &known)
-	if timer.Stop() {
-		writeVerdict(w, accept, v, raw)
-		return
+	if !timer.Stop() {
+		if t := <-issued; t != nil {
+			a.tickets.finish(t, v)
+			return
+		}
 	}
-	<-issued
-	t.verdict = v
-	close(t.ready)
-	time.AfterFunc(ticketLife, func() { a.tickets.Delete(id) })
+	writeVerdict(w, accept, v, raw)
 }
 
 func (a *api) collect(w http.ResponseWriter, r *http.Request) {
-	found, ok := a.tickets.Load(r.PathValue("ticket"))
-	if !ok {
+	switch t, v := a.tickets.collect(r.PathValue("ticket")); {
+	case t == nil:
 		http.Error(w, "no such ticket", http.StatusNotFound)
-		return
-	}
-	select {
-	case <-found.(*ticket).ready:
-		t := found.(*ticket)
-		writeVerdict(w, t.accept, t.verdict, t.message)
+	case v == nil:
+		writePending(w, t.id)
 	default:
-		writePending(w, r.PathValue("ticket"))
+		writeVerdict(w, t.accept, v, t.message)
 	}
 }
 
@@ -124,7 +105,9 @@ func readQuery(query string) (known Context, wait time.Duration, err error) {
 		} else if err == nil {
 			err = known.set(key, value)
 		}
-		if err != nil && !errors.Is(err, errUnknownKey) {
+		if errors.Is(err, errBadIdentity) {
+			known.warnings = append(known.warnings, "an identity from the proxy is not a URI, and was left out")
+		} else if err != nil && !errors.Is(err, errUnknownKey) {
 			return known, 0, fmt.Errorf("%.40s: %w", key, err)
 		}
 	}
@@ -144,8 +127,8 @@ func readMessage(r *http.Request) (message []byte, whole bool, err error) {
 
 func writeVerdict(w http.ResponseWriter, accept string, v *verdict.Verdict, message []byte) {
 	switch {
-	case strings.Contains(accept, verdict.FlatMediaType):
-		write(w, http.StatusOK, verdict.FlatMediaType, v.AppendFlat(make([]byte, 0, 512)))
+	case strings.Contains(accept, flat.MediaType):
+		write(w, http.StatusOK, flat.MediaType, flat.Append(make([]byte, 0, 512), v))
 	case strings.Contains(accept, sipMediaType):
 		write(w, http.StatusOK, sipMediaType, v.Result(message))
 	default:

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
@@ -25,6 +26,7 @@ import (
 
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/plugins"
 	"github.com/mayday/mayday/sdk"
 )
@@ -99,7 +101,7 @@ func (s *server) ask(path string, body []byte, headers ...string) (status int, a
 
 func init() {
 	openapi3filter.RegisterBodyDecoder("message/sip", openapi3filter.FileBodyDecoder)
-	openapi3filter.RegisterBodyDecoder(verdict.FlatMediaType, openapi3filter.FileBodyDecoder)
+	openapi3filter.RegisterBodyDecoder(flat.MediaType, openapi3filter.FileBodyDecoder)
 }
 
 func TestTheDescriptionHasEveryFieldAndKey(t *testing.T) {
@@ -131,7 +133,7 @@ func TestEachFormOfTheVerdict(t *testing.T) {
 		"/v1/process?role=scscf":                                  register(t, emergencyMarkers[0]).Bytes(),
 		"/v1/process?role=":                                       invite(t, alice).Bytes(),
 	} {
-		for _, accept := range []string{"*/*", "message/sip", verdict.FlatMediaType} {
+		for _, accept := range []string{"*/*", "message/sip", flat.MediaType} {
 			status, _ := s.ask(path, message, "Accept: "+accept)
 			assert.Equal(t, http.StatusOK, status, path)
 		}
@@ -145,12 +147,15 @@ func TestEachFormOfTheVerdict(t *testing.T) {
 func TestBadInputGetsItsCause(t *testing.T) {
 	s := serve(t, inline(t, ""))
 	m := invite(t, sosURN)
-	for query, want := range map[string]string{"role=icscf": "role: ", "roaming=yes": "roaming: ", "wait=soon": "wait: ", "identity=a%0Db": "identity: "} {
+	for query, want := range map[string]string{"role=icscf": "role: ", "roaming=yes": "roaming: ", "wait=soon": "wait: "} {
 		status, answer := s.ask("/v1/process?"+query, m.Bytes())
 		assert.Equal(t, http.StatusBadRequest, status)
 		assert.Contains(t, answer, want)
 	}
-	_, answer := s.ask("/v1/process", []byte("hello"))
+	_, answer := s.ask("/v1/process?identity=a%0Db&identity=%22J%22+%3Csip:j%C3%BCrgen@example.net%3E", m.Bytes())
+	assert.Contains(t, answer, "is not a URI, and was left out")
+	assert.Contains(t, answer, "<sip:j%C3%BCrgen@example.net>")
+	_, answer = s.ask("/v1/process", []byte("hello"))
 	assert.Contains(t, answer, "line 1")
 	_, answer = s.ask("/v1/process", []byte("!"), "Content-Transfer-Encoding: base64")
 	assert.Contains(t, answer, "body: ")
@@ -206,6 +211,17 @@ func TestStoppingAnswersTheRequestsInFlight(t *testing.T) {
 	}()
 	_, answer := s.ask("/v1/process", from(west, invite(t, sosURN)).Bytes())
 	assert.Contains(t, answer, west)
+	assert.NoError(t, <-stopped)
+}
+
+func TestStoppingWaitsUntilTicketsAreCollected(t *testing.T) {
+	o, _, gate := gated(t)
+	s, stopped := serve(t, o), make(chan error)
+	_, ticket := s.ask("/v1/process?wait=1", from(west, invite(t, sosURN)).Bytes())
+	go func() { stopped <- s.stop() }()
+	time.Sleep(100 * time.Millisecond) // long enough for a host that does not wait to close its listener
+	close(gate)
+	eventually(t, func() bool { _, answer := s.ask("/v1/verdicts/"+ticket, nil); return strings.Contains(answer, west) })
 	assert.NoError(t, <-stopped)
 }
 

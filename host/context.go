@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -36,9 +38,16 @@ type Context struct {
 	Time time.Time
 	// Offline keeps plugins from contacting any server.
 	Offline bool
+
+	// warnings tell of what the HTTP API left out.
+	warnings []string
 }
 
-var errUnknownKey = errors.New("no such key; there are role, registration, roaming, identity, trusted, source, dialog and time")
+var (
+	errUnknownKey  = errors.New("no such key; there are role, registration, roaming, identity, trusted, source, dialog and time")
+	errBadIdentity = errors.New("the value is not a URI")
+	nonASCII       = regexp.MustCompile(`[[:^ascii:]]+`)
+)
 
 // ParseContext reads a context from the keys of the HTTP API's query. An empty value counts as absent.
 func ParseContext(query url.Values) (Context, error) {
@@ -72,11 +81,15 @@ func (c *Context) set(key, value string) (err error) {
 	case "trusted":
 		c.Trusted, err = parseBool(value)
 	case "identity":
-		// A query turns the + of a number that was not escaped into a space.
-		identity := strings.Replace(strings.Trim(value, "<>"), ": ", ":+", 1)
-		if c.Identities = append(c.Identities, identity); !sipmsg.IsSafeURI(identity) {
-			return errors.New("the value is not a URI")
+		if strings.Contains(value, "<") {
+			value = sipmsg.ParseAddress(value).URI
 		}
+		// A query turns the + of a number that was not escaped into a space, and undoes the URI's own escapes.
+		identity := nonASCII.ReplaceAllStringFunc(strings.Replace(value, ": ", ":+", 1), url.PathEscape)
+		if !sipmsg.IsSafeURI(identity) {
+			return errBadIdentity
+		}
+		c.Identities = append(c.Identities, identity)
 	case "source":
 		c.Source = value
 	case "dialog":
@@ -92,10 +105,11 @@ func (c *Context) set(key, value string) (err error) {
 }
 
 func parseBool(text string) (*bool, error) {
-	if text != "true" && text != "false" {
+	value, err := strconv.ParseBool(text)
+	if err != nil {
 		return nil, fmt.Errorf("%.40q is not true or false", text)
 	}
-	return new(text == "true"), nil
+	return &value, nil
 }
 
 // resolve fills in the defaults.

@@ -1,6 +1,7 @@
 package host_test
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sdktest"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
@@ -24,6 +26,7 @@ const (
 func TestECSCFRefusesWhatIsNoEmergency(t *testing.T) {
 	o := inline(t, "policy: {settings: {methods: [invite]}}")
 	assert.Equal(t, 403, o.result(invite(t, "sip:bob@ims.example.net"), ecscf).Status)
+	assert.Equal(t, 403, o.result(register(t, emergencyMarkers[0]), ecscf).Status)
 	refused := o.result(request(t, "MESSAGE", sosURN), ecscf)
 	assert.Equal(t, 405, refused.Status)
 	assert.Equal(t, "INVITE", refused.Get("Allow"))
@@ -91,6 +94,33 @@ func TestECSCFFollowsTheTargetThatAnswered(t *testing.T) {
 	o.process(response(first, 200, late), ecscf+"&dialog=0p")
 	assert.False(t, o.result(fromCaller(t, first, "BYE", late, charged[0]), ecscf+"&dialog=0p").Has(pcv))
 	assert.Equal(t, exitVector, o.result(fromCaller(t, first, "UPDATE"), ecscf).Get(pcv))
+}
+
+func TestFailoverIsFollowedWithoutMarks(t *testing.T) {
+	o := inline(t, `policy: {settings: {fallbacks: {"`+partner+`": ["`+pstn+`"]}}}`)
+	for failures, wantVector := range map[int]string{1: exitVector, 2: ""} {
+		first := from(partner, invite(t, sosURN, charged...))
+		o.process(first, ecscf)
+		for i := range failures {
+			to := "To: <" + sosURN + ">;tag=busy" + strconv.Itoa(i)
+			o.process(response(first, 486, to), ecscf)
+			o.process(response(first, 486, to), ecscf) // a retransmission
+			o.process(fromCaller(t, first, "ACK", to), ecscf)
+		}
+		o.process(response(first, 200), ecscf)
+		assert.Equal(t, wantVector, o.result(fromCaller(t, first, "BYE", charged...), ecscf).Get(pcv))
+	}
+}
+
+func TestPrivacyFindsALocationUnderAnyLabel(t *testing.T) {
+	o := inline(t, "")
+	for label, other := range map[string]string{"boundary=": "boundary=--", ";boundary=": ";b=", "application/pidf+xml": "text/plain"} {
+		text := string(from(west, invite(t, sosURN, "Privacy: id", "History-Info: <"+alice+">;index=1")).Bytes())
+		sent := o.result(sdktest.Message(t, strings.Replace(text, label, other, 1)), ecscf)
+		assertWithheld(t, sent)
+		assert.Contains(t, sent.Get("Route"), west, other)
+		assert.Contains(t, string(sent.Body), sdp, other)
+	}
 }
 
 func assertWithheld(t *testing.T, m *sipmsg.Message) {

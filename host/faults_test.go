@@ -139,6 +139,18 @@ func TestAPluginWhoseHandlersHangIsRestarted(t *testing.T) {
 	eventually(t, func() bool { o.assertServed(t); return o.plugin("mine").Restarts > 0 })
 }
 
+func TestAPluginThatStallsOnceIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	o := newOperator(t, "plugins: {location: {timeout: 10ms}}").start(nil)
+	pid := o.plugin("location").PID
+	require.NoError(t, syscall.Kill(pid, syscall.SIGSTOP))
+	for range 3 {
+		o.process(invite(t, sosURN), "")
+	}
+	require.NoError(t, syscall.Kill(pid, syscall.SIGCONT))
+	assert.Never(t, func() bool { return o.plugin("location").Restarts > 0 }, 2500*time.Millisecond, 100*time.Millisecond)
+}
+
 func TestARoamerIsServedWhenThe380CannotBeWritten(t *testing.T) {
 	o := newOperator(t, external("alt-service", "panics", "")).start(plugins.Bundled())
 	v := o.process(invite(t, sosURN), "registration=normal&roaming=true")

@@ -27,6 +27,8 @@ type generation struct {
 	chain.Chain
 	number int
 	users  atomic.Int64
+	// snapshots is the plugins' sdk.Config.SnapshotDir.
+	snapshots string
 }
 
 func (h *Host) acquire() *generation {
@@ -53,6 +55,7 @@ func (g *generation) retire() {
 		}
 	}
 	stopping.Wait()
+	os.RemoveAll(g.snapshots)
 }
 
 // Reload reads the config, the policy and the plugins' data anew and switches to them in one step, with no
@@ -126,10 +129,16 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 	if err != nil {
 		return nil, err
 	}
-	g := &generation{Chain: chain.Chain{Config: cfg, Policy: compiled, Plugins: make([]*supervisor.Plugin, len(specs))}}
+	g := &generation{Chain: chain.Chain{Config: cfg, Policy: compiled, Log: h.log, Plugins: make([]*supervisor.Plugin, len(specs))}}
+	if !h.options.DryRun {
+		g.snapshots = h.newSnapshotDir(cfg.StateDir)
+	}
 	errs := make([]error, len(specs))
 	var starting sync.WaitGroup
 	for i, spec := range specs {
+		if spec.Factory == nil { // an inline plugin never restarts
+			spec.Config.SnapshotDir = g.snapshots
+		}
 		starting.Go(func() { g.Plugins[i], errs[i] = supervisor.Start(ctx, spec, h.log) })
 	}
 	starting.Wait()

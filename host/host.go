@@ -120,6 +120,7 @@ func (h *Host) process(ctx context.Context, message *sipmsg.Message, known *Cont
 	defer g.release()
 	in := chain.Input{Message: message, Context: known.resolve(g.Config), Dialog: known.Dialog}
 	o := g.Run(ctx, in)
+	o.Verdict.Warnings = append(o.Verdict.Warnings, known.warnings...)
 	h.metrics.Count(o)
 	if len(o.Verdict.Degraded) > 0 {
 		h.complaints.Do(func() { h.log.Warn("degraded verdict", "id", o.Verdict.ID, "causes", o.Verdict.Degraded) })

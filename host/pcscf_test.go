@@ -95,7 +95,8 @@ func TestPCSCFDropsAnUntrustedSendersClaims(t *testing.T) {
 
 func TestPCSCFKeepsAnEquipmentIdentifier(t *testing.T) {
 	const equipment = "<sip:urn%3Agsma%3Aimei%3A35123456-654321-0@anonymous.invalid>"
-	got := inline(t, "").result(invite(t, sosURN, "P-Preferred-Identity: "+equipment), "role=pcscf&registration=none")
+	const disguised = "<sip:mayor@ims.example.net;x=imei:35123456-654321-0>, "
+	got := inline(t, "").result(invite(t, sosURN, "P-Preferred-Identity: "+disguised+equipment), "role=pcscf&registration=none")
 	assert.Equal(t, equipment, got.Get("P-Preferred-Identity"))
 	assert.False(t, got.Has(pai))
 }
@@ -137,6 +138,8 @@ func TestPCSCFTellsAnUnawareHandset(t *testing.T) {
 		assert.False(t, o.result(response(aware, status), "").Has(pai))
 	}
 	assert.Equal(t, verdict.Pass, o.process(response(unaware, 100), "").Action)
+	ofACallback := response(invite(t, "tel:112"), 200, pai+": <"+west+">")
+	assert.Equal(t, verdict.Pass, o.process(ofACallback, "").Action)
 }
 
 func TestPCSCFHandlesEmergencyRegistration(t *testing.T) {
@@ -144,6 +147,8 @@ func TestPCSCFHandlesEmergencyRegistration(t *testing.T) {
 	v := inline(t, "").process(register, "role=pcscf")
 	assert.Equal(t, verdict.Pass, v.Action)
 	assert.Equal(t, &verdict.Registrar{Replace: "emergency", RegEvent: false}, v.Registrar)
+	claiming := inline(t, "").result(with(register, pai+": <"+alice+">", charged[0]), "role=pcscf")
+	assert.False(t, claiming.Has(pai) || claiming.Has(pcv))
 
 	closed := inline(t, "policy: {settings: {accept_registration: false}}")
 	assert.Equal(t, 403, closed.result(register, "role=pcscf").Status)

@@ -3,6 +3,7 @@ package host_test
 import (
 	"context"
 	"encoding/json"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,13 +15,16 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/host"
+	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/plugins"
+	"github.com/mayday/mayday/sdk"
 )
 
 func TestReloadDropsNoRequest(t *testing.T) {
-	const calm = patient + "policy: {timeout: 5s}\n"
-	o := newOperator(t, calm).start(nil)
+	o := newOperator(t, patient).start(nil)
 	ctx, stop := context.WithCancel(t.Context())
 	var traffic sync.WaitGroup
 	for range 4 {
@@ -34,7 +38,7 @@ func TestReloadDropsNoRequest(t *testing.T) {
 	}
 	old := o.plugin("location").PID
 	assert.Equal(t, verdict.Pass, o.process(invite(t, "tel:122"), "").Action)
-	o.configure(calm + "numbers: {local: {122: sos.fire}}")
+	o.configure(patient + "numbers: {local: {122: sos.fire}}")
 	require.NoError(t, o.Reload(t.Context()))
 	assert.Equal(t, sosURN+".fire", o.process(invite(t, "tel:122"), "").Service)
 	assert.Error(t, syscall.Kill(old, 0), "the old plugins have gone")
@@ -56,6 +60,21 @@ func TestReloadDropsNoRequest(t *testing.T) {
 	assert.Equal(t, 1, o.Status().Revision)
 }
 
+func TestAPluginComesBackWithTheFilesOfTheLastGoodReload(t *testing.T) {
+	o := newOperator(t, patient).start(nil)
+	o.write("psaps.geojson", "{")
+	require.ErrorContains(t, o.Reload(t.Context()), filepath.Join(o.dir, "psaps.geojson"))
+	victim := o.plugin("location").PID
+	require.NoError(t, syscall.Kill(victim, syscall.SIGKILL))
+	eventually(t, func() bool { p := o.plugin("location"); return p.Healthy && p.PID != victim })
+	assert.Equal(t, west, o.process(from(west, invite(t, sosURN)), "").Targets[0].Destination)
+
+	o.Close()
+	left, err := os.ReadDir(filepath.Join(o.dir, "state", "snapshots"))
+	require.NoError(t, err)
+	assert.Empty(t, left)
+}
+
 func TestACallSurvivesARestart(t *testing.T) {
 	o := inline(t, "")
 	first := from(west, invite(t, sosURN, append(revealing, "Privacy: id")...))
@@ -65,6 +84,24 @@ func TestACallSurvivesARestart(t *testing.T) {
 	answer := o.result(response(sent, 200), ecscf)
 	assert.Equal(t, savedVector, answer.Get(pcv))
 	assert.Equal(t, first.Get("From"), answer.Get("From"))
+}
+
+func TestEnoughIsSavedToReleaseTheDialog(t *testing.T) {
+	o := inline(t, "")
+	first := invite(t, sosURN, "Record-Route: <sip:pcscf.example;lr>")
+	o.process(first, ecscf)
+	o.process(fromCaller(t, first, "ACK", "Route: <sip:esrp.example;lr>"), ecscf)
+	o.process(fromCaller(t, first, "UPDATE", "Contact: <sip:alice@192.0.2.8>"), ecscf)
+	o.process(fromPSAP(t, first, "INFO"), ecscf)
+	o.Close()
+
+	file := store.Open(config.Store{}, filepath.Join(o.dir, "state"), slog.New(slog.DiscardHandler))
+	defer file.Close()
+	call, err := calls.NewTable(file).Get(t.Context(), calls.Key(sdk.ECSCF, first.Get("Call-ID"), "caller"))
+	require.NoError(t, err)
+	assert.Equal(t, first.Get("Call-ID"), call.CallID)
+	assert.Equal(t, calls.Party{Address: first.Get("From"), Contact: "sip:alice@192.0.2.8", CSeq: 2, Route: first.Values("Record-Route")}, call.Caller)
+	assert.Equal(t, calls.Party{Address: first.Get("To") + ";tag=psap", Contact: "sip:desk@192.0.2.9", CSeq: 70, Route: []string{"<sip:esrp.example;lr>"}}, call.Callee)
 }
 
 func TestEachEmergencyDecisionIsRecorded(t *testing.T) {

@@ -44,7 +44,7 @@ func TestSCSCFRefusesEmergencyDeregistration(t *testing.T) {
 	for _, marker := range emergencyMarkers {
 		assert.Equal(t, 501, o.result(register(t, marker, "Expires: 0"), scscf).Status, marker)
 	}
-	assert.Equal(t, 501, o.result(register(t, emergencyMarkers[0]+";expires=0", "Expires: 3600"), scscf).Status)
+	assert.Equal(t, 501, o.result(register(t, emergencyMarkers[0]+";expires=0", "Expires: 3600", "To: <"+alice+">;tag=1"), scscf).Status)
 	assert.True(t, o.result(register(t, emergencyMarkers[0]+";expires=60", "Expires: 0"), scscf).IsRequest())
 	assert.True(t, o.result(register(t, "Expires: 0"), scscf).IsRequest())
 }
@@ -71,6 +71,7 @@ func TestSCSCFTrimsThe200(t *testing.T) {
 	got := answer(seen, normal+", "+emergency+`;temp-gruu="sip:t;gr";expires=86400`)
 	assert.False(t, got.Has("Service-Route"))
 	assert.Equal(t, []string{normal, emergency + ";expires=3600"}, got.List("Contact"))
+	assert.True(t, answer(with(seen, "CSeq: 2 REGISTER"), normal).Has("Service-Route"), "the next REGISTER is a normal one")
 
 	assert.False(t, answer(register(t), emergency).Has("Service-Route"), "a 200 whose request was not seen")
 	assert.True(t, answer(register(t), normal+", "+emergency).Has("Service-Route"), "a normal registration's 200")

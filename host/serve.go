@@ -20,8 +20,11 @@ import (
 	"github.com/mayday/mayday/internal/config"
 )
 
-// drainTimeout outlasts the longest deadline that can be set.
-const drainTimeout = 12 * time.Second
+const (
+	// drainTimeout outlasts the longest deadline that can be set.
+	drainTimeout = 12 * time.Second
+	idleTimeout  = 2 * time.Minute
+)
 
 // ServeOptions says what Serve offers, and where.
 type ServeOptions struct {
@@ -55,11 +58,11 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 	}
 
 	apiTLS := func(c *config.Config) *tls.Config { return c.API.TLSConfig }
-	endpoints := []endpoint{{"api", address, main, apiTLS}, {"admin", cfg.API.AdminListen, admin, apiTLS}}
+	endpoints := []endpoint{{"api", address, main, apiTLS, -1}, {"admin", cfg.API.AdminListen, admin, apiTLS, idleTimeout}}
 	if !h.options.DryRun {
 		held := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { h.current.Load().LRF.ServeHTTP(w, r) })
-		// First, so that all listen by the time /readyz answers.
-		endpoints = append([]endpoint{{"lrf", cfg.LRF.Listen, held, func(c *config.Config) *tls.Config { return c.LRF.TLSConfig() }}}, endpoints...)
+		lrfTLS := func(c *config.Config) *tls.Config { return c.LRF.TLSConfig() }
+		endpoints = append(endpoints, endpoint{"lrf", cfg.LRF.Listen, held, lrfTLS, idleTimeout})
 	}
 	var listeners []net.Listener
 	defer func() {
@@ -77,11 +80,18 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 			return fmt.Errorf("%s: %w", e.name, err)
 		}
 		listeners = append(listeners, listener)
-		serving = append(serving, func(ctx context.Context) error { return h.serveUntil(ctx, listener, e.handler) })
+		serving = append(serving, func(ctx context.Context) error { return h.serveUntil(ctx, listener, e) })
 	}
-	group, ctx := errgroup.WithContext(ctx)
+	// Nothing is served until all listen, so /readyz speaks for each.
+	listening, stopListening := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopListening()
+	defer context.AfterFunc(ctx, func() {
+		api.tickets.drain(h.current.Load().Config.Deadline + 500*time.Millisecond)
+		stopListening()
+	})()
+	group, listening := errgroup.WithContext(listening)
 	for _, serve := range serving {
-		group.Go(func() error { return serve(ctx) })
+		group.Go(func() error { return serve(listening) })
 	}
 	return group.Wait()
 }
@@ -90,6 +100,8 @@ type endpoint struct {
 	name, address string
 	handler       http.Handler
 	tls           func(*config.Config) *tls.Config
+	// idle is negative for the proxies' connections, which must not close under a request.
+	idle time.Duration
 }
 
 func (h *Host) listen(e endpoint) (net.Listener, error) {
@@ -107,9 +119,9 @@ func (h *Host) listen(e endpoint) (net.Listener, error) {
 	}), nil
 }
 
-func (h *Host) serveUntil(ctx context.Context, listener net.Listener, handler http.Handler) error {
+func (h *Host) serveUntil(ctx context.Context, listener net.Listener, e endpoint) error {
 	server := &http.Server{
-		Handler: handler, ReadTimeout: 10 * time.Second, IdleTimeout: -1, MaxHeaderBytes: 64 << 10,
+		Handler: e.handler, ReadTimeout: 10 * time.Second, IdleTimeout: e.idle, WriteTimeout: e.idle, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(h.log.Handler(), slog.LevelWarn),
 	}
 	failed := make(chan error, 1)

@@ -14,9 +14,9 @@ decision := object.union_n([outcome, options, override])
 
 outcome := call if input.facts.emergency
 
-else := registration if input.facts.registration
-
 else := reject(403, "not_emergency", "an E-CSCF takes emergency calls only") if input.context.role == "ecscf"
+
+else := registration if input.facts.registration
 
 else := {"action": "pass", "rule": "psap_callback", "reason": "a listed PSAP calls back", "callback": true} if {
 	input.facts.callback
@@ -73,9 +73,8 @@ else := {"rule": "unserved_area", "reason": "this area is not served"} if {
 else := {"rule": "unserved_area", "reason": "the caller is outside every boundary"} if {
 	not settings.serve_outside_boundaries
 	not input.facts.location.psaps[0]
-	outcomes := {attempt.outcome | some attempt in input.facts.location.tried}
-	"unmapped" in outcomes
-	not "failed" in outcomes # a server's fault is no ground to turn a caller away
+	"unmapped" in attempts
+	not "failed" in attempts # a server's fault is no ground to turn a caller away
 }
 
 # Emergency registration (TS 23.167 §6.2.1; TS 24.229 §5.4.8).
@@ -187,6 +186,8 @@ first(rules) := object.remove(ranked[0][1], ["priority"]) if {
 # Terms that the operator's rules can use too.
 
 at_edge if input.context.role in {"pcscf", "standalone"}
+
+attempts := {attempt.outcome | some attempt in input.facts.location.tried}
 
 picks_psap if input.context.role in {"ecscf", "standalone"}
 

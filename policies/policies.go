@@ -3,7 +3,8 @@ package policies
 
 import "embed"
 
-// Files holds mayday.rego, mayday_test.rego and input.schema.json.
-//
 //go:embed mayday.rego mayday_test.rego input.schema.json
-var Files embed.FS
+var files embed.FS
+
+// ReadFile returns mayday.rego, mayday_test.rego or input.schema.json.
+func ReadFile(name string) ([]byte, error) { return files.ReadFile(name) }

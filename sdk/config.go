@@ -24,6 +24,8 @@ type Config struct {
 	Network  Network
 	// Log writes to the host's log. Give it no identity or position.
 	Log *slog.Logger
+	// SnapshotDir is where Snapshot keeps its copies, or "" for none.
+	SnapshotDir string
 }
 
 // Network describes the operator's network.

@@ -46,8 +46,10 @@ func AddPart(mediaType, id string, content []byte) Edit {
 // RemoveParts deletes the body parts of this media type, at any depth.
 func RemoveParts(mediaType string) Edit { return Edit{op: pb.Edit_REMOVE_PARTS, value: mediaType} }
 
-// RemovePartByID deletes the body part with this Content-ID, given without brackets.
-func RemovePartByID(id string) Edit { return Edit{op: pb.Edit_REMOVE_PARTS, name: id} }
+// RemovePartsContaining deletes the body parts that hold this text, whatever type they claim. SDP stays.
+func RemovePartsContaining(text string) Edit {
+	return Edit{op: pb.Edit_REMOVE_PARTS, content: []byte(text)}
+}
 
 // For confines the edit to one of Decision.Targets, by its index.
 func (e Edit) For(target int) Edit {
@@ -80,8 +82,8 @@ func (e Edit) Check(message *sipmsg.Message) error {
 			return errors.New("edit of the body: only a piece of it has arrived")
 		}
 	case pb.Edit_REMOVE_PARTS:
-		if e.name == "" && e.value == "" {
-			return errors.New("edit of the body: no media type or id says which parts to remove")
+		if len(e.content) == 0 && e.value == "" {
+			return errors.New("edit of the body: no media type or text says which parts to remove")
 		}
 	default:
 		return fmt.Errorf("edit %d is not known to this release", e.op)
@@ -136,16 +138,20 @@ func (e Edit) Apply(message *sipmsg.Message, target int) {
 }
 
 func (e Edit) removes(part sipmsg.Part) bool {
-	if e.value == "" {
-		return part.ID() == e.name
-	}
-	mediaType := part.MediaType()
+	const sdp = "application/sdp"
+	mediaType, sign := part.MediaType(), e.content
 	if strings.HasPrefix(mediaType, "multipart/") {
 		// It could not be opened, and may hide what must not pass. The session description is worth more.
+		if e.value != "" {
+			sign = []byte(e.value)
+		}
 		content := bytes.ToLower(part.Content)
-		return bytes.Contains(content, []byte(strings.ToLower(e.value))) && !bytes.Contains(content, []byte("application/sdp"))
+		return bytes.Contains(content, bytes.ToLower(sign)) && !bytes.Contains(content, []byte(sdp))
 	}
-	return strings.EqualFold(mediaType, e.value)
+	if e.value != "" {
+		return strings.EqualFold(mediaType, e.value)
+	}
+	return mediaType != sdp && bytes.Contains(part.Decoded(), sign)
 }
 
 func anonymize(message *sipmsg.Message, name string) {

@@ -90,21 +90,19 @@ func (r *Remote) exchange(ctx context.Context, call *pb.Call) (*pb.Answer, error
 	r.waiting[call.Id] = answered
 	r.mu.Unlock()
 
-	select {
-	case r.queue <- call:
-	default:
-		r.forget(call.Id)
-		return nil, errors.New("it has stopped reading its calls")
-	}
-	select {
-	case answer := <-answered:
-		return answer, nil
-	case <-ctx.Done():
-		r.forget(call.Id)
-		return nil, ctx.Err()
-	case <-r.stream.Done():
-		r.forget(call.Id)
-		return nil, fmt.Errorf("its stream has ended: %w", context.Cause(r.stream))
+	for queue := r.queue; ; {
+		select {
+		case queue <- call:
+			queue = nil
+		case answer := <-answered:
+			return answer, nil
+		case <-ctx.Done():
+			r.forget(call.Id)
+			return nil, ctx.Err()
+		case <-r.stream.Done():
+			r.forget(call.Id)
+			return nil, fmt.Errorf("its stream has ended: %w", context.Cause(r.stream))
+		}
 	}
 }
 

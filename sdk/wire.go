@@ -41,14 +41,14 @@ func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") 
 
 func configToWire(c Config) *pb.Config {
 	return &pb.Config{
-		File: c.File, Settings: c.Settings, NetworkName: c.Network.Name, PathUri: c.Network.PathURI,
+		File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, NetworkName: c.Network.Name, PathUri: c.Network.PathURI,
 		LocalNumbers:   retype[string](c.Network.Numbers.Local),
 		PartnerNumbers: retype[string](c.Network.Numbers.Partners),
 	}
 }
 
 func configFromWire(c *pb.Config) Config {
-	return Config{File: c.File, Settings: c.Settings, Network: Network{
+	return Config{File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, Network: Network{
 		Name: c.NetworkName, PathURI: c.PathUri,
 		Numbers: sos.Numbers{Local: retype[sos.Service](c.LocalNumbers), Partners: retype[sos.Service](c.PartnerNumbers)},
 	}}

@@ -78,7 +78,7 @@ network: {name: ims.example.net, path_uri: "sip:term@pcscf.ims.example.net;lr", 
 numbers: {`+s.numbers+`}
 routing: {default_psap: "`+s.defaultPSAP+`", bgcf: "sip:BGCF;lr",
   answer_timeout: `+cmp.Or(s.answerTimeout, "30s")+`, `+s.routing+`}
-policy: {timeout: 2s, settings: {home_plmns: [001-01], grant_privacy: true, `+s.policy+`}}
+policy: {settings: {home_plmns: [001-01], grant_privacy: true, `+s.policy+`}}
 plugins: {location: {settings: {boundaries: psaps.geojson, `+s.location+`}}}
 `+s.more))
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
@@ -48,7 +49,7 @@ func newScriptedHost(t *testing.T) *scriptedHost {
 		_, _ = io.WriteString(w, "000\n110\n112\n+4312345678\n*911#\n")
 	})
 	mux.HandleFunc("POST /v1/process", func(w http.ResponseWriter, r *http.Request) {
-		assert.Equal(t, verdict.FlatMediaType, r.Header.Get("Accept"))
+		assert.Equal(t, flat.MediaType, r.Header.Get("Accept"))
 		body := io.Reader(r.Body)
 		if r.Header.Get("Content-Transfer-Encoding") == "base64" {
 			body = base64.NewDecoder(base64.StdEncoding, body)
@@ -116,7 +117,7 @@ func (h *scriptedHost) answer(w http.ResponseWriter, ticket int, wait time.Durat
 	}
 	select {
 	case v := <-result:
-		body := v.AppendFlat(nil)
+		body := flat.Append(nil, v)
 		if v == garbage {
 			body = []byte("<html>$ru|^|^")
 		}

@@ -22,7 +22,7 @@ const patience = 20 * time.Second
 func startProxy(t *testing.T, psap *testpsap.PSAP) (address string) {
 	dir := t.TempDir()
 	for name, content := range map[string]string{
-		"mayday.yaml": "{deadline: 5s, state_dir: state, numbers: {local: {110: sos.police}}, policy: {timeout: 2s},\n" +
+		"mayday.yaml": "{deadline: 5s, state_dir: state, numbers: {local: {110: sos.police}},\n" +
 			"routing: {default_psap: '" + psap.URI("default") + "', answer_timeout: 20s},\n" +
 			"plugins: {location: {settings: {boundaries: psaps.geojson}}}}",
 		"psaps.geojson": `{"type": "FeatureCollection", "features": [{"type": "Feature",

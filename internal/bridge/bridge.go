@@ -15,6 +15,7 @@ import (
 
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sos"
 )
@@ -106,14 +107,14 @@ func newScript(cfg *config.Config, options Options) (*script, error) {
 	if !bearerToken.MatchString(cfg.API.Token) {
 		return nil, errors.New("api.token_file: a proxy's script can carry only letters, digits and ._~+/=- in a token")
 	}
-	version, _, _ := bytes.Cut(new(verdict.Verdict).AppendFlat(nil), []byte("^"))
+	version, _, _ := bytes.Cut(flat.Append(nil, &verdict.Verdict{}), []byte("^"))
 	s := &script{
 		Role: role, AskAll: options.AskAll, Token: cfg.API.Token,
 		PatienceSeconds: int((cfg.Deadline + 2*time.Second - 1) / time.Second),
 		Patterns:        uriPatterns,
 		AloneMark:       aloneMark, PrivateHeaders: privateHeaders,
 		TrustsAll: role == sdk.ECSCF || role == sdk.SCSCF, TrustedPeers: trustedPeers(cfg),
-		MediaType: verdict.FlatMediaType, Version: string(version),
+		MediaType: flat.MediaType, Version: string(version),
 		Base64Limit: 49000, // 4/3 of it fits a transformation's 64 KB
 		MaxTargets:  8,     // of 12 branches, two can go to suspensions and one to the last target
 	}

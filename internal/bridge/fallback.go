@@ -7,6 +7,7 @@ import (
 
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk"
 )
 
@@ -17,7 +18,8 @@ const aloneMark = "alone"
 var privateHeaders = []string{
 	"P-Asserted-Identity", "P-Preferred-Identity", "Remote-Party-ID", "P-Access-Network-Info", "Cellular-Network-Info",
 	"P-Cellular-Network-Info", "P-Visited-Network-ID", "Geolocation", "Geolocation-Routing", "P-Served-User", "Identity",
-	"Reply-To", "Organization", "Referred-By", "Authorization", "Proxy-Authorization",
+	"Reply-To", "Organization", "Referred-By", "Authorization", "Proxy-Authorization", "History-Info", "Diversion",
+	"Subject", "In-Reply-To", "User-Agent", "Server", "P-Last-Access-Network-Info",
 }
 
 // fallback holds the flat verdicts that the script carries out when it gets none from a host.
@@ -51,13 +53,13 @@ func newFallback(cfg *config.Config, role sdk.Role, psap string) (fallback, erro
 		}
 		open.Targets, names[i] = append(open.Targets, target), destination.URI
 	}
-	f := fallback{Summary: "To " + strings.Join(names, ", then "), Open: string(open.AppendFlat(nil))}
+	f := fallback{Summary: "To " + strings.Join(names, ", then "), Open: string(flat.Append(nil, &open))}
 	if strings.ContainsAny(f.Open, `\$`) {
 		return fallback{}, fmt.Errorf(`routing: write \ as %%5C and $ as %%24 on the way to %s`, strings.Join(names, ", "))
 	}
 	if cfg.Policy.Settings.GrantPrivacy && psap != "" {
 		open.Targets[len(open.Targets)-1].Dialog += "x"
-		f.Private = string(open.AppendFlat(nil))
+		f.Private = string(flat.Append(nil, &open))
 	}
 	return f, nil
 }

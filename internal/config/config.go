@@ -99,7 +99,7 @@ func parse(file string, text []byte) (*Config, error) {
 		Deadline: time.Second, CallTTL: 4 * time.Hour,
 		Limits:  Limits{MessageBytes: 256 << 10, Headers: 256, OrdinaryInFlight: 64},
 		Routing: Routing{AnswerTimeout: 2 * time.Second, RingTimeout: 30 * time.Second},
-		Policy:  Policy{Timeout: 100 * time.Millisecond, Settings: defaultSettings},
+		Policy:  Policy{Settings: defaultSettings},
 	}
 	if err := (sdk.Config{File: file, Settings: text}).Decode(config); err != nil {
 		return nil, err

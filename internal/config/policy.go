@@ -6,7 +6,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -19,9 +18,8 @@ type Policy struct {
 	// Paths are files or folders of Rego, or OPA bundles.
 	Paths []string `yaml:"paths"`
 	// BundleKeyFile is a public key. With it, each bundle must be signed.
-	BundleKeyFile string        `yaml:"bundle_key_file"`
-	Timeout       time.Duration `yaml:"timeout"`
-	Settings      Settings      `yaml:"settings"`
+	BundleKeyFile string   `yaml:"bundle_key_file"`
+	Settings      Settings `yaml:"settings"`
 	// Data is free in form, for the operator's own rules.
 	Data yaml.Node `yaml:"data"`
 }
@@ -64,7 +62,6 @@ func (p *Policy) check(c *checker, routing *Routing) {
 		c.path(&p.Paths[i])
 	}
 	c.path(&p.BundleKeyFile)
-	c.duration("policy.timeout", p.Timeout, time.Millisecond, 10*time.Second)
 
 	const key = "policy.settings."
 	s := &p.Settings

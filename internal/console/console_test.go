@@ -28,7 +28,6 @@ deadline: 10s
 state_dir: state
 network: {name: ims.example.net, path_uri: "sip:term@pcscf.example.net;lr"}
 routing: {default_psap: "sip:default@127.0.0.1"}
-policy: {timeout: 5s}
 plugins: {location: {settings: {boundaries: psaps.geojson, cells: cells.csv}}}
 `
 	cellsHeader = "radio,mcc,net,area,cell,unit,lon,lat,range\n"

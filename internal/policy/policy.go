@@ -66,7 +66,7 @@ func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
 
 // newCompiler checks rules against the input's schema, and knows no builtin that reaches the network or the clock.
 func newCompiler() (*ast.Compiler, error) {
-	text, err := policies.Files.ReadFile("input.schema.json")
+	text, err := policies.ReadFile("input.schema.json")
 	if err != nil {
 		return nil, err
 	}

@@ -145,7 +145,7 @@ func (s *sources) addBundle(path, keyFile string) error {
 }
 
 func (s *sources) addEmbedded(name string) error {
-	text, err := policies.Files.ReadFile(name)
+	text, err := policies.ReadFile(name)
 	if err != nil {
 		return err
 	}

@@ -30,7 +30,7 @@ state_dir: state
 network: {name: ims.example.net, path_uri: "sip:term@pcscf.example.net;lr", trusted_peers: [198.51.100.0/24]}
 numbers: {local: {112: sos}}
 routing: {default_psap: "sip:default@127.0.0.1", bgcf: "sip:127.0.0.1:5071;lr", ecscfs: ["sip:127.0.0.1:5081;lr"]}
-policy: {timeout: 5s, settings: {home_plmns: [001-01], grant_privacy: false, callback_psaps: ["sip:west@psap.example"]}}
+policy: {settings: {home_plmns: [001-01], grant_privacy: false, callback_psaps: ["sip:west@psap.example"]}}
 plugins: {location: {settings: {boundaries: psaps.geojson, cells: cells.csv, add_location: value}}}
 `
 

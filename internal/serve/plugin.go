@@ -21,6 +21,7 @@ func PluginCommand() *cobra.Command {
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
 		Run: func(_ *cobra.Command, args []string) {
 			signal.Reset(syscall.SIGTERM)
+			tunePlugin()
 			sdk.Serve(plugins.Bundled()[args[0]])
 		},
 	}

@@ -29,6 +29,7 @@ func Command() *cobra.Command {
 	file := cli.ConfigFlag(cmd)
 	listen := cmd.Flags().String("listen", "", "the `ADDRESS` of the HTTP API (default: the config's, else 127.0.0.1:8112)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		tuneHost()
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
 		signal.Ignore(syscall.SIGPIPE) // a log reader that has gone must not take the host along

@@ -31,6 +31,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		// Neither header is believed from outside the trust domain, nor sent there (steps 2 and 3).
 		Standing: []sdk.Standing{
 			{When: sdk.Filter{All: sdk.Emergency, None: sdk.Trusted, Headers: both}, Edits: remove},
+			{When: sdk.Filter{All: sdk.Initial | sdk.EmergencyRegistration, None: sdk.Trusted, Headers: both}, Edits: remove},
 			{When: sdk.Filter{All: sdk.ViaPSAP, Headers: both}, Edits: remove},
 		},
 	}, config.Decode(&struct{}{})

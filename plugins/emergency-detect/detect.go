@@ -15,7 +15,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 	return &sdk.Plugin{
 		Inspect: p.inspect,
 		InspectWhen: []sdk.Filter{
-			{All: sdk.Initial},
+			{All: sdk.Initial, None: sdk.Emergency}, // the host already has the fact for a canonical URN
 			// Asking for the header by name keeps callbacks from being shed under overload.
 			{All: sdk.Initial, Headers: []string{"Priority"}, Containing: "psap-callback"},
 		},

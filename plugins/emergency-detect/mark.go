@@ -39,6 +39,9 @@ func (p *plugin) mark(_ context.Context, r *sdk.Request) (sdk.Result, error) {
 // identify adds the identifiers that the first element of a NENA i3 network assigns and later ones keep.
 func (p *plugin) identify(r *sdk.Request) []sdk.Edit {
 	infos := r.Message.List("Call-Info")
+	if r.Traits.Has(sdk.Private) { // the links that privacy has removed must not come back
+		infos = slices.DeleteFunc(infos, func(info string) bool { return strings.Contains(strings.ToLower(info), "<http") })
+	}
 	for _, id := range [][2]string{{"callid", "emergency-CallId"}, {"incidentid", "emergency-IncidentId"}} {
 		isIt := func(info string) bool {
 			return strings.EqualFold(sipmsg.ParseAddress(info).Params.Get("purpose"), id[1])

@@ -86,8 +86,9 @@ func (p *plugin) shownTo(target sdk.Target, identities []string, r *sdk.Request)
 	return append([]string{target.Reference}, identities[:min(1, len(identities))]...)
 }
 
-// imei matches the URN of RFC 7254, or the bare digits as a user part. It captures the 14 that identify.
-var imei = regexp.MustCompile(`(?i)(?:imei:|^sips?:)(\d{8})-?(\d{6})-?\d{0,2}(?:\D|$)`)
+// imei matches a URI that is the URN of RFC 7254, or has it or its bare digits as the user. It captures the 14
+// digits that identify the handset.
+var imei = regexp.MustCompile(`(?i)^(?:sips?:)?(?:(?:urn:gsma:)?imei:?)?(\d{8})-?(\d{6})-?\d{0,2}(?:[;@]|$)`)
 
 // keepEquipmentIdentifier puts back the one preferred identity that is no claim to be someone: what a handset
 // without credentials calls itself (TS 24.229 §5.1.6.8.2 step 5).
@@ -103,7 +104,8 @@ func keepEquipmentIdentifier(m *sipmsg.Message, target int) []sdk.Edit {
 // callbackNumber is the prefix and the last seven digits of the IMEI, or seven that stand for the call.
 func (p *plugin) callbackNumber(m *sipmsg.Message) string {
 	var digits string
-	for _, text := range []string{m.Get("Contact"), sipmsg.ParseAddress(m.Get(preferred)).URI} {
+	instance := strings.Trim(sipmsg.ParseAddress(m.Get("Contact")).Params.Get("+sip.instance"), "<>")
+	for _, text := range []string{instance, sipmsg.ParseAddress(m.Get(preferred)).URI} {
 		if found := imei.FindStringSubmatch(sipmsg.Unescape(text)); found != nil {
 			digits = cmp.Or(digits, strings.Join(found[1:], "")[7:])
 		}

@@ -36,6 +36,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 	}
 	const first = sdk.Initial | sdk.Emergency | sdk.Forwarded
 	untrusted := sdk.Filter{All: sdk.Emergency, None: sdk.Trusted | sdk.ToCaller}
+	claims := remove(asserted, "P-Asserted-Service", "Remote-Party-ID")
 	return &sdk.Plugin{
 		Apply: p.apply,
 		ApplyWhen: []sdk.Filter{
@@ -48,7 +49,8 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		},
 		Standing: append([]sdk.Standing{
 			// RFC 3325 §5, RFC 6050 §5.1.2, RFC 7135 §5
-			{When: untrusted, Edits: remove(asserted, preferred, "P-Asserted-Service", "Remote-Party-ID")},
+			{When: untrusted, Edits: append(remove(preferred), claims...)},
+			{When: sdk.Filter{All: sdk.Initial | sdk.EmergencyRegistration, None: sdk.Trusted}, Edits: claims},
 			{
 				When:  sdk.Filter{All: untrusted.All, None: untrusted.None, Headers: []string{"Resource-Priority"}, Containing: "esnet."},
 				Edits: remove("Resource-Priority"),

@@ -15,7 +15,15 @@ var withhold = []sdk.Standing{
 		Edits: append(remove(
 			asserted, preferred, "Remote-Party-ID", "Identity", "Reply-To", "Organization", "Referred-By",
 			"Authorization", "Proxy-Authorization", "P-Visited-Network-ID", "P-Served-User",
-		), sdk.Anonymize("Contact")),
+			"History-Info", "Diversion", "Subject", "In-Reply-To", "User-Agent", "Server",
+		), sdk.Anonymize("Contact"),
+			// RFC 7852's blocks on the subscriber and the device
+			sdk.RemoveParts("application/EmergencyCallData.SubscriberInfo+xml"),
+			sdk.RemoveParts("application/EmergencyCallData.DeviceInfo+xml")),
+	},
+	{ // a link to the caller's card, picture or data; one to a body part, such as a vehicle's data, stays
+		When:  sdk.Filter{All: sdk.Private, None: sdk.ToCaller, Headers: []string{"Call-Info"}, Containing: "<http"},
+		Edits: remove("Call-Info"),
 	},
 	{When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller | sdk.Response}, Edits: []sdk.Edit{sdk.Anonymize("From")}},
 	{When: sdk.Filter{All: sdk.Private | sdk.Response, None: sdk.ToCaller}, Edits: []sdk.Edit{sdk.Anonymize("To")}},

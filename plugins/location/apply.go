@@ -21,32 +21,21 @@ func (p *plugin) apply(_ context.Context, request *sdk.Request) (sdk.Result, err
 		return sdk.Result{Reply: reply}, nil
 	}
 	checked := dropClaims(request.Message, request.Context.Trusted)
-	var added, withheld []sdk.Edit
+	var added []sdk.Edit
 	var contacts []lrf.Contact
 	if request.Traits.Has(sdk.Initial | sdk.Emergency | sdk.AsECSCF) {
 		added, contacts = p.enrich(request), readState(request.State).Contacts
 	}
-	private := request.Traits.Has(sdk.Private) || request.Decision.Privacy
-	if !private && len(contacts) == 0 {
+	if !request.Traits.Has(sdk.Private) && len(contacts) == 0 {
 		return sdk.Result{Edits: append(checked, added...)}, nil
-	}
-	if private {
-		documents, _ := conveyed(request.Message)
-		withheld = disguised(documents)
-	}
-	if len(request.Decision.Targets) == 0 && request.Traits.Has(sdk.Private) {
-		return sdk.Result{Edits: withheld}, nil
-	} else if len(request.Decision.Targets) == 0 {
-		return sdk.Result{Edits: checked}, nil
 	}
 	// These edits follow the standing ones, so none may bring back what privacy has removed.
 	var result sdk.Result
 	for i, target := range request.Decision.Targets {
-		edits := withheld
-		if !request.Decision.Withholds(target) {
-			edits = slices.Concat(checked, fromContact(request.Message, contacts, target, added))
+		if request.Decision.Withholds(target) {
+			continue
 		}
-		for _, edit := range edits {
+		for _, edit := range slices.Concat(checked, fromContact(request.Message, contacts, target, added)) {
 			result.Edits = append(result.Edits, edit.For(i))
 		}
 	}

@@ -2,11 +2,9 @@ package location
 
 import (
 	"bytes"
-	"encoding/base64"
 	"slices"
 	"strings"
 
-	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -38,40 +36,17 @@ func conveyed(message *sipmsg.Message) (documents []sipmsg.Part, references []st
 	return documents, references
 }
 
-// isLocation also takes a PIDF-LO under another media type, provided that privacy could remove the part.
+// pidfSign is in the namespace of every PIDF-LO, so privacy removes whatever isLocation takes.
+const pidfSign = "geopriv"
+
+// isLocation also takes a PIDF-LO under another media type, or none.
 func isLocation(part sipmsg.Part) bool {
 	switch mediaType := part.MediaType(); {
 	case mediaType == pidf.MediaType:
 		return true
 	case mediaType == "application/sdp", strings.HasPrefix(mediaType, "multipart/"):
 		return false
-	case part.ID() == "" && !strings.Contains(mediaType, "xml"):
-		return false
 	}
-	document := content(part)
-	return bytes.Contains(document, []byte("location-info")) && bytes.Contains(document, []byte("geopriv"))
-}
-
-func content(part sipmsg.Part) []byte {
-	if strings.EqualFold(part.Get("Content-Transfer-Encoding"), "base64") {
-		if decoded, err := base64.StdEncoding.AppendDecode(nil, part.Content); err == nil {
-			return decoded
-		}
-	}
-	return part.Content
-}
-
-// disguised returns the edits that remove the documents which the standing edit for privacy misses.
-func disguised(documents []sipmsg.Part) []sdk.Edit {
-	var edits []sdk.Edit
-	for _, part := range documents {
-		switch id := part.ID(); {
-		case part.MediaType() == pidf.MediaType:
-		case id != "" && !strings.ContainsAny(id, "\r\x00"):
-			edits = append(edits, sdk.RemovePartByID(id))
-		case part.MediaType() != "" && !strings.ContainsAny(part.MediaType(), "\r\x00"):
-			edits = append(edits, sdk.RemoveParts(part.MediaType()))
-		}
-	}
-	return edits
+	document := part.Decoded()
+	return bytes.Contains(document, []byte("location-info")) && bytes.Contains(document, []byte(pidfSign))
 }

@@ -123,8 +123,11 @@ func applyFilters() []sdk.Filter {
 
 func standingEdits() []sdk.Standing {
 	private := sdk.Standing{
-		When:  sdk.Filter{All: sdk.Private, None: sdk.ToCaller},
-		Edits: []sdk.Edit{sdk.RemoveHeader(geolocation), sdk.RemoveHeader(geolocationRouting), sdk.RemoveParts(pidf.MediaType)},
+		When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller},
+		Edits: []sdk.Edit{
+			sdk.RemoveHeader(geolocation), sdk.RemoveHeader(geolocationRouting), sdk.RemoveHeader("P-Last-Access-Network-Info"),
+			sdk.RemoveParts(pidf.MediaType), sdk.RemovePartsContaining(pidfSign),
+		},
 	}
 	for _, name := range access.Headers {
 		private.Edits = append(private.Edits, sdk.RemoveHeader(name))
@@ -146,7 +149,6 @@ func (p *plugin) inspect(ctx context.Context, request *sdk.Request) (sdk.Result,
 	} else {
 		result = s.later()
 	}
-	result.WantApply = result.WantApply || len(disguised(s.documents)) > 0 && s.asECSCF ||
-		len(dropClaims(request.Message, request.Context.Trusted)) > 0
+	result.WantApply = result.WantApply || len(dropClaims(request.Message, request.Context.Trusted)) > 0
 	return result, nil
 }

@@ -93,7 +93,7 @@ func (s *search) sources() iter.Seq[finding] {
 func (s *search) callersOwn() iter.Seq[finding] {
 	return func(yield func(finding) bool) {
 		for _, part := range s.documents[:min(len(s.documents), maxEach)] {
-			places, repairs, err := pidf.Parse(content(part))
+			places, repairs, err := pidf.Parse(part.Decoded())
 			f := success(fromValue, places, repairs)
 			if err != nil {
 				f.Outcome, f.Detail = unreadable, err.Error()

@@ -37,9 +37,9 @@ func setDuration(m *sipmsg.Message, seconds int) []sdk.Edit {
 	if seconds == 0 || !m.Has("Contact") {
 		return nil
 	}
-	duration := strconv.Itoa(seconds)
+	duration, allMarked := strconv.Itoa(seconds), hasEmergencyIdentity(m) || len(m.List("Contact")) == 1
 	return append(editContacts(m, func(contact *sipmsg.Address) {
-		if asked := contact.Params.Get("expires"); asked != "" && asked != "0" {
+		if asked := contact.Params.Get("expires"); asked != "" && asked != "0" && (allMarked || contactMarker(*contact) != "") {
 			contact.Params = contact.Params.With("expires", duration)
 		}
 	}), sdk.SetHeader("Expires", duration))

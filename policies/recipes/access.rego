@@ -7,4 +7,5 @@ overrides contains {"action": "alternative_service", "rule": "wifi", "reason": "
 	startswith(input.facts.access.type, "IEEE-802.11")
 	input.facts.access.cell
 	not data.mayday.located[0]
+	not "failed" in data.mayday.attempts # a server's fault is no ground to turn a caller away
 }

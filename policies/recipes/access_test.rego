@@ -17,3 +17,7 @@ test_without_a_location if decide({"facts": {"access": wifi, "location": {"psaps
 test_with_a_location if decide({"facts": {"access": wifi}}).action == "route"
 
 test_with_no_other_network if decide({"facts": {"access": {"type": "IEEE-802.11N"}, "location": {"psaps": []}}}).action == "route"
+
+test_when_a_server_failed if {
+	decide({"facts": {"access": wifi, "location": {"psaps": [], "tried": [{"outcome": "failed"}]}}}).action == "route"
+}

@@ -77,6 +77,8 @@ var shapes = []struct {
 	},
 	{"wrapper and old coordinates", "<gml:location><Point><coordinates>50:30:00N 8:15:00E</coordinates></Point></gml:location>", atSpot, "decimal degrees"},
 	{"south and west", point(`50°30'0"S 8:15 W`), pidf.Shape{Kind: pidf.Point, Center: pidf.Position{Lat: -50.5, Lon: -8.25}}, "decimal degrees"},
+	{"spaced minutes", point(`50° 30' 00" N 8° 15' 00" E`), atSpot, "decimal degrees"},
+	{"hemisphere first", point("N50.5 E8.25"), atSpot, "decimal degrees"},
 	{"negative minutes", point("-50:30 -8:15"), pidf.Shape{Kind: pidf.Point, Center: pidf.Position{Lat: -50.5, Lon: -8.25}}, "decimal degrees"},
 	{"east first", point("8.25E 50.5N"), atSpot, "longitude comes first"},
 	{"CRS84", `<Point srsName='urn:ogc:def:crs:OGC:1.3:CRS84'><pos>8.25 50.5</pos></Point>`, atSpot, "longitude comes first"},

@@ -62,8 +62,11 @@ func (r *reader) split(words []string, text string) []string {
 		r.repaired("commas separate the coordinates")
 	}
 	for word := range strings.FieldsFuncSeq(text, func(c rune) bool { return c == ',' || c == ';' || unicode.IsSpace(c) }) {
-		if len(word) == 1 && len(words) > 0 && strings.ContainsAny(word, "NSEW") {
-			words[len(words)-1] += word
+		last := len(words) - 1
+		isHemisphere := len(word) == 1 && strings.ContainsAny(word, "NSEW")
+		isSubunit := strings.ContainsAny(word, `'"′″`) && !strings.Contains(word, "°")
+		if last >= 0 && (isHemisphere || isSubunit && strings.Contains(words[last], "°")) {
+			words[last] += word
 		} else {
 			words = append(words, word)
 		}
@@ -102,6 +105,9 @@ func (r *reader) position(words []string, system system) (Position, error) {
 func (r *reader) degrees(word string) (value float64, axis byte, ok bool) {
 	if value, ok = finite(word); ok {
 		return value, 0, true
+	}
+	if strings.IndexByte("NSEW", word[0]) >= 0 {
+		word = word[1:] + word[:1]
 	}
 	sign := 1.0
 	if hemisphere := strings.IndexByte("NnSsEeWw", word[len(word)-1]); hemisphere >= 0 {

@@ -3,6 +3,7 @@ package sipmsg
 import (
 	"bytes"
 	"crypto/rand"
+	"encoding/base64"
 	"slices"
 	"strings"
 )
@@ -25,20 +26,40 @@ func (p Part) MediaType() string {
 // ID returns the part's Content-ID without brackets.
 func (p Part) ID() string { return strings.Trim(p.Get("Content-ID"), "<> ") }
 
+// Decoded returns the content with a base64 transfer encoding undone.
+func (p Part) Decoded() []byte {
+	if strings.EqualFold(p.Get("Content-Transfer-Encoding"), "base64") {
+		if decoded, err := base64.StdEncoding.AppendDecode(nil, p.Content); err == nil {
+			return decoded
+		}
+	}
+	return p.Content
+}
+
 // span places a part in its multipart body: its delimiter line begins at start, and the next one at end.
 type span struct{ start, content, end int }
 
 // split finds the parts of a multipart body (RFC 2046 §5.1.1), and none in any other.
-// It takes bare LF line ends and a missing close delimiter.
+// It takes bare LF line ends, a missing close delimiter, and a boundary parameter that is missing or wrong.
 func (p Part) split() (spans []span, delimiter []byte) {
 	if !strings.HasPrefix(p.MediaType(), "multipart/") {
 		return nil, nil
 	}
 	_, params := CutParams(p.Get("Content-Type"))
-	if params.Get("boundary") == "" {
-		return nil, nil
+	if delimiter = []byte("--" + params.Get("boundary")); len(delimiter) > 2 {
+		if spans = findSpans(p.Content, delimiter); len(spans) > 0 {
+			return spans, delimiter
+		}
 	}
-	delimiter, body := []byte("--"+params.Get("boundary")), p.Content
+	for line := range bytes.Lines(p.Content) {
+		if delimiter = bytes.TrimRight(line, " \t\r\n"); len(delimiter) > 2 && bytes.HasPrefix(delimiter, []byte("--")) {
+			return findSpans(p.Content, delimiter), delimiter
+		}
+	}
+	return nil, nil
+}
+
+func findSpans(body, delimiter []byte) (spans []span) {
 	for next := 0; next < len(body); {
 		found := bytes.Index(body[next:], delimiter)
 		if found < 0 {
@@ -60,7 +81,7 @@ func (p Part) split() (spans []span, delimiter []byte) {
 		}
 		spans = append(spans, span{start: start, content: next, end: len(body)})
 	}
-	return spans, delimiter
+	return spans
 }
 
 // child reads the part at s, and tells where its content begins.

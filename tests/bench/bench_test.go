@@ -18,12 +18,17 @@ import (
 )
 
 var (
-	rounds = flag.Int("rounds", 7, "how many turns each contender gets")
-	turn   = flag.Duration("turn", 3*time.Second, "the length of a turn")
+	rounds  = flag.Int("rounds", 7, "how many turns each contender gets")
+	workers = flag.Int("workers", 4, "the workers of each Kamailio, each with one kept-alive connection")
+	turn    = flag.Duration("turn", 3*time.Second, "the length of a turn")
 )
 
-// callers is how many calls are in progress at once.
-const callers = 32
+const (
+	// callers is how many calls are in progress at once.
+	callers = 32
+	// warmUp outlasts the 5 s for which Kamailio keeps a transaction, so that its memory has been touched.
+	warmUp = 6 * time.Second
+)
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
@@ -70,7 +75,7 @@ func race(b *testing.B, title string, extent load.Extent, contenders ...contende
 	rates, ratios := make([][]float64, len(contenders)), make([][]float64, len(contenders))
 	used, calls := make([][4]time.Duration, len(contenders)), make([]int, len(contenders))
 	for _, c := range contenders {
-		c.run(b, load.Plan{Extent: extent}, time.Second)
+		c.run(b, load.Plan{Extent: extent}, warmUp)
 	}
 	for round := range *rounds {
 		for i, c := range contenders {
@@ -94,8 +99,9 @@ func BenchmarkEmergencyCalls(b *testing.B) {
 	callee := load.Callee(b, load.PSAP)
 	lost, relay := lostModule(b, "`lost`, instant server", lostServer(b, callee, 0)), plainRelay(b, callee)
 	shipped, inline := mayday(b, "Mayday as shipped", load.Operator(b, callee)), mayday(b, "Mayday, plugins inline", inlineOperator(b, callee))
-	race(b, "Set-ups, INVITE to 200", load.SetUp, lost, relay, shipped, inline)
-	race(b, "Whole calls, INVITE to BYE", load.Whole, lost, relay, shipped, inline)
+	canned := cannedHost(b, callee)
+	race(b, "Set-ups, INVITE to 200", load.SetUp, lost, relay, canned, shipped, inline)
+	race(b, "Whole calls, INVITE to BYE", load.Whole, lost, relay, canned, shipped, inline)
 }
 
 func BenchmarkSlowLoSTServer(b *testing.B) {

@@ -12,17 +12,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/tests/internal/load"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
-const (
-	// Every Kamailio has this many workers, each with one kept-alive connection.
-	workers = 4
-	// sharedMB holds the transactions that linger for 5 s at the highest rate.
-	sharedMB = 2048
-)
+// sharedMB holds the transactions that linger for 5 s at the highest rate.
+const sharedMB = 2048
 
 // contender is a running Kamailio with whatever stands behind it, and the calls that it is given.
 type contender struct {
@@ -49,7 +47,7 @@ func expecting(psap string) func(*rand.Rand) load.Call {
 func bareKamailio(b *testing.B, defines ...string) *rig.Proxy {
 	address := rig.FreeAddress(b)
 	args := []string{"-m", fmt.Sprint(sharedMB)}
-	for _, define := range append(defines, "SIP_PORT="+rig.Port(address), fmt.Sprint("WORKERS=", workers)) {
+	for _, define := range append(defines, "SIP_PORT="+rig.Port(address), fmt.Sprint("WORKERS=", *workers)) {
 		args = append(args, "-A", define)
 	}
 	return rig.Kamailio.Run(b, rig.WriteFile(b, b.TempDir(), "kamailio.cfg", rig.ReadFile(b, "testdata/kamailio.cfg")), address, args...)
@@ -70,8 +68,36 @@ func lostModule(b *testing.B, name, server string) contender {
 
 func mayday(b *testing.B, name, configFile string) contender {
 	host := rig.StartHost(b, configFile, rig.FreeAddress(b))
-	proxy := rig.Kamailio.Start(b, rig.ProxyOptions{Config: configFile, Hosts: []string{host.Address}, Workers: workers, SharedMB: sharedMB})
+	proxy := rig.Kamailio.Start(b, rig.ProxyOptions{Config: configFile, Hosts: []string{host.Address}, Workers: *workers, SharedMB: sharedMB})
 	return contender{name: name, proxy: proxy, host: host, dial: load.Emergency}
+}
+
+// cannedHost is the ceiling for any host: the bridge as shipped, with a server that repeats one verdict.
+func cannedHost(b *testing.B, callee string) contender {
+	target := func(psap, mark string) verdict.Target {
+		hop := "sip:" + psap + "@" + callee + ";lr"
+		return verdict.Target{NextHop: hop, Dialog: mark, Add: []verdict.Header{{Name: "Route", Value: "<" + hop + ">"}}}
+	}
+	first := target("canned", "0p")
+	first.TimeoutMillis, first.RingMillis, first.FailoverOn = 2000, 30000, []string{"3xx", "4xx", "5xx", "6xx"}
+	routed := flat.Append(nil, &verdict.Verdict{
+		ID: "1", Action: verdict.Forward, Service: "urn:service:sos", Targets: []verdict.Target{first, target("default", "1p")},
+		Follow: &verdict.Follow{Headers: []string{"P-Charging-Vector", "P-Charging-Function-Addresses"}},
+	})
+	passed := flat.Append(nil, &verdict.Verdict{ID: "1", Action: verdict.Pass})
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		answer := routed
+		if r.Method == http.MethodGet {
+			answer = []byte("112\n")
+		} else if strings.Contains(r.URL.RawQuery, "dialog=") {
+			answer = passed
+		}
+		_, _ = w.Write(answer)
+	}))
+	b.Cleanup(server.Close)
+	options := rig.ProxyOptions{Config: load.Operator(b, callee), Hosts: []string{server.Listener.Addr().String()}, Workers: *workers, SharedMB: sharedMB}
+	return contender{name: "the bridge, with a canned verdict", proxy: rig.Kamailio.Start(b, options), dial: expecting("canned")}
 }
 
 func inlineOperator(b *testing.B, callee string) string {

@@ -33,16 +33,19 @@ type Call struct {
 	Emergency    *sos.Match        `json:"emergency,omitempty"`
 	Registration *sdk.Registration `json:"registration,omitempty"`
 	Decision     sdk.Decision      `json:"decision"`
-	// Target is the index of the one that answered.
-	Target    int  `json:"target,omitempty"`
-	Confirmed bool `json:"confirmed,omitempty"`
-	Ended     bool `json:"ended,omitempty"`
+	// Target is the index of the one that is being tried, or that answered.
+	Target int `json:"target,omitempty"`
+	// LastFailure is the status and the tag of the latest response that failed the first request.
+	LastFailure string `json:"last_failure,omitempty"`
+	Confirmed   bool   `json:"confirmed,omitempty"`
+	Ended       bool   `json:"ended,omitempty"`
 	// SessionSeconds is the session interval that the two ends agreed on (RFC 4028).
 	SessionSeconds int `json:"session_seconds,omitempty"`
 
-	// Caller and Callee are enough to release the dialog (TS 24.229 §5.11.2 step 10).
-	Caller Party `json:"caller"`
-	Callee Party `json:"callee,omitzero"`
+	// CallID, Caller and Callee are enough to release the dialog (TS 24.229 §5.11.2 step 10).
+	CallID string `json:"call_id"`
+	Caller Party  `json:"caller"`
+	Callee Party  `json:"callee,omitzero"`
 
 	Place     *pidf.Location `json:"place,omitempty"`
 	PlaceTime time.Time      `json:"place_time,omitzero"`

@@ -5,7 +5,10 @@ package chain
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
+	"log/slog"
+	"runtime/debug"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -29,6 +32,7 @@ type Chain struct {
 	Calls   *calls.Table
 	// LRF may be nil.
 	LRF *lrf.LRF
+	Log *slog.Logger
 
 	inFlight atomic.Int64
 }
@@ -67,14 +71,33 @@ type run struct {
 	members []member
 	// ways has the way to each of Decision.Targets of a routed request.
 	ways []config.Way
-	// pastLimit keeps the message from the plugins and the policy.
-	pastLimit bool
+	// bare keeps the message from the plugins and the policy, as when it is past a limit.
+	bare bool
 }
 
-// Run gives the verdict on a message.
-func (c *Chain) Run(ctx context.Context, in Input) *Outcome {
-	r := &run{Chain: c, in: in, started: time.Now(), traits: contextTraits(&in.Context), members: make([]member, len(c.Plugins))}
+// Run gives the verdict on a message. After a panic it tries again without plugins and policy.
+func (c *Chain) Run(ctx context.Context, in Input) (o *Outcome) {
+	for _, bare := range []bool{false, true} {
+		if o = c.try(ctx, in, bare); o != nil {
+			return o
+		}
+	}
+	return &Outcome{Verdict: verdict.Verdict{Action: verdict.Pass, Degraded: []string{"host: " + errPanic.Error()}}}
+}
+
+var errPanic = errors.New("an internal fault; the log has its trace")
+
+func (c *Chain) try(ctx context.Context, in Input, bare bool) *Outcome {
+	defer func() {
+		if recover() != nil { // its value may quote the message
+			c.Log.Error("panic", "trace", string(debug.Stack()))
+		}
+	}()
+	r := &run{Chain: c, in: in, bare: bare, started: time.Now(), traits: contextTraits(&in.Context), members: make([]member, len(c.Plugins))}
 	r.Verdict = verdict.Verdict{ID: rand.Text(), Action: verdict.Pass}
+	if bare {
+		r.degrade("host", errPanic)
+	}
 	for i, plugin := range c.Plugins {
 		r.members[i] = member{Plugin: plugin, declared: plugin.Declared()}
 	}
@@ -83,7 +106,7 @@ func (c *Chain) Run(ctx context.Context, in Input) *Outcome {
 
 	switch m := in.Message; {
 	case m.Status == 100, m.Method == "CANCEL": // these go one hop only
-	case m.IsRequest() && m.Method != "ACK" && m.Tag("To") == "":
+	case m.Method == "REGISTER", m.IsRequest() && m.Method != "ACK" && m.Tag("To") == "":
 		r.first(ctx)
 	default:
 		r.later(ctx)
@@ -129,7 +152,7 @@ func (r *run) admit(emergency bool) bool {
 	default:
 		return true
 	}
-	r.pastLimit = true
+	r.bare = true
 	return emergency
 }
 

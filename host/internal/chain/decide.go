@@ -14,13 +14,16 @@ const maxTargets = 8
 
 // decide sets the decision, with its targets resolved.
 func (r *run) decide() {
-	if r.pastLimit {
+	if r.bare {
 		r.failSafe()
 		return
 	}
-	// Policy always gets its share, or a host that had stalled would lose a PSAP that it has already found.
-	share := r.Config.Deadline * (decideBy - inspectBy) / 100
-	timeout := min(r.Config.Policy.Timeout, max(time.Until(r.by(decideBy)), share))
+	// Policy always gets its share, and for an emergency all the time that is left: a host that stalls under
+	// load must not lose a PSAP that it has already found.
+	timeout := r.Config.Deadline * (decideBy - inspectBy) / 100
+	if r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Facts.Callback {
+		timeout = max(timeout, time.Until(r.by(decideBy)))
+	}
 	decision, err := r.Policy.Decide(&sdk.Request{Message: r.in.Message, Context: r.in.Context, Facts: r.Facts}, timeout)
 	if err != nil {
 		r.degrade("policy", err)

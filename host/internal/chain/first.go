@@ -24,6 +24,11 @@ func (r *run) first(ctx context.Context) {
 	if !r.admit(evident != nil) {
 		return
 	}
+	if evident != nil && m.URI == evident.Service.URN() {
+		// The canonical URN leaves nothing to detect, so the plugins that want emergencies need not wait for that.
+		r.Facts.Emergency = evident
+		r.traits |= factTraits(&r.Facts)
+	}
 	for more := true; more; {
 		more = r.inspect(ctx, r.traits)
 		if r.insist(evident) {

@@ -41,7 +41,7 @@ func (r *run) forward(ctx context.Context) {
 		edited := r.edit(i, traits)
 		if r.ways != nil {
 			r.Verdict.Targets = append(r.Verdict.Targets, r.route(i, edited))
-		} else if t := verdict.Diff(r.in.Message, edited); t.URI != "" || t.Remove != nil || t.Add != nil || t.Body != nil {
+		} else if t := diff(r.in.Message, edited); t.URI != "" || t.Remove != nil || t.Add != nil || t.Body != nil {
 			r.Verdict.Targets = append(r.Verdict.Targets, t)
 		}
 	}
@@ -80,7 +80,7 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 	}
 	// Our own entry goes (TS 24.229 §5.11.2 step 1), and so does any that would lead on past the PSAP.
 	edited.Remove("Route")
-	t := verdict.Diff(r.in.Message, edited)
+	t := diff(r.in.Message, edited)
 	t.Add = append(t.Add, verdict.Header{Name: "Route", Value: "<" + strings.Join(way.Route, ">, <") + ">"})
 	t.NextHop, t.Hop, t.Destination = way.Route[0], way.Hop, target.URI
 	if r.Facts.Emergency != nil {

@@ -66,6 +66,12 @@ func (r *run) find(ctx context.Context) (key string, call *calls.Call, callerIsF
 	for _, header := range []string{"From", "To"} {
 		key = calls.Key(r.in.Context.Role, m.Get("Call-ID"), m.Tag(header))
 		call, err := r.Calls.Get(ctx, key)
+		if err == nil && call.Method == "REGISTER" {
+			// The next REGISTER has the same Call-ID and tag, and may be a normal one.
+			if cseq, _ := m.CSeq(); cseq != call.CSeq {
+				break
+			}
+		}
 		if err == nil {
 			return key, call, header == "From"
 		}
@@ -100,7 +106,7 @@ func (r *run) infer(marked mark, hasMark bool) (callerIsFrom bool) {
 	m := r.in.Message
 	match := func(header string) *sos.Match { return r.Config.Numbers.Match(sipmsg.ParseAddress(m.Get(header)).URI) }
 	r.Decision.Action, callerIsFrom = sdk.Pass, true
-	if _, method := m.CSeq(); method == "REGISTER" {
+	if _, method := m.CSeq(); method == "REGISTER" || r.traits.Has(sdk.AsSCSCF) && !hasMark {
 		return true
 	}
 	emergency := match("To")
@@ -120,6 +126,8 @@ func (r *run) infer(marked mark, hasMark bool) (callerIsFrom bool) {
 			marked.hop = sdk.HopECSCF
 		}
 	}
+	// With an identity asserted, this may be the answer of a PSAP that has called back, and that must stay.
+	emergency.Recognised = emergency.Recognised || m.Has("P-Asserted-Identity")
 	r.Facts.Emergency = emergency
 	r.Decision = sdk.Decision{Action: sdk.Route, Privacy: marked.private, Targets: []sdk.Target{{Hop: marked.hop}}}
 	return callerIsFrom

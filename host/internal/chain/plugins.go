@@ -104,11 +104,11 @@ func (r *run) callAll(ctx context.Context, called []*member, traits sdk.Traits, 
 	others.Wait()
 }
 
-var errPastLimit = errors.New("the message is past a limit")
+var errBare = errors.New("it was not asked")
 
 func (r *run) call(ctx context.Context, m *member, traits sdk.Traits, inspecting bool) {
-	if r.pastLimit {
-		m.err = errPastLimit
+	if r.bare {
+		m.err = errBare
 		return
 	}
 	handler, stepEnd, timeout := m.declared.Apply, r.by(applyBy), r.Config.Deadline/5
@@ -131,7 +131,7 @@ func (r *run) accept(m *member) bool {
 		m.err = fmt.Errorf("its state has more than %d bytes", maxStateBytes)
 	}
 	if m.err != nil {
-		if !r.pastLimit {
+		if !r.bare {
 			r.degrade(m.Name, m.err)
 		}
 		m.failed, m.result, m.err = true, sdk.Result{}, nil

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/mayday/mayday/host/internal/calls"
@@ -60,7 +61,8 @@ func (r *run) remember(key string) {
 	}
 	call.Decision.Reason, call.Decision.Warnings = "", nil // the record has them
 	call.CSeq, call.Method = m.CSeq()
-	if !r.pastLimit {
+	if !r.bare {
+		call.CallID = m.Get("Call-ID")
 		call.Caller = calls.Party{Address: m.Get("From"), Contact: contact(m), CSeq: call.CSeq, Route: m.List("Record-Route")}
 	}
 	r.keepPlace(call)
@@ -98,7 +100,7 @@ func (r *run) track(ctx context.Context, key string, call *calls.Call, target in
 func (r *run) keepParties(call *calls.Call) {
 	m, toCaller := r.in.Message, r.traits.Has(sdk.ToCaller)
 	cseq, method := m.CSeq()
-	if r.pastLimit || m.Status >= 300 {
+	if r.bare || m.Status >= 300 {
 		return
 	}
 	sender := &call.Caller
@@ -126,24 +128,30 @@ func (r *run) advance(call *calls.Call, target int) time.Duration {
 	cseq, method := m.CSeq()
 	ofFirst := cseq == call.CSeq && r.traits.Has(sdk.ToCaller) != m.IsRequest()
 	answersFirst := ofFirst && !m.IsRequest() && method == call.Method
+	acknowledgesFailure := m.Method == "ACK" && strings.HasSuffix(call.LastFailure, " "+m.Tag("To"))
 	switch {
 	case m.Method == "BYE":
 		if call.Ended = true; r.Verdict.Follow != nil && !r.Verdict.Follow.All {
 			return 0
 		}
 	case call.Confirmed:
-	case answersFirst && m.Status/100 == 2, ofFirst && m.Method == "ACK" && !call.Ended:
+	case answersFirst && m.Status/100 == 2, ofFirst && m.Method == "ACK" && !call.Ended && !acknowledgesFailure:
 		call.Confirmed, call.Ended, call.Target = true, false, target
 	case answersFirst && m.Status >= 300:
-		// Only a proxy that names the target can have another left to try.
-		if targets := call.Decision.Targets; r.in.Dialog != "" && target < len(targets)-1 &&
+		// Without a mark the failure is taken for the current target's, so its retransmission must not count.
+		failure := strconv.Itoa(m.Status) + " " + m.Tag("To")
+		if r.in.Dialog == "" && failure == call.LastFailure && !call.Ended {
+			return min(unsettled, r.Config.CallTTL)
+		}
+		call.LastFailure = failure
+		if targets := call.Decision.Targets; target < len(targets)-1 &&
 			(&verdict.Target{FailoverOn: failoverOn(targets[target].Hop)}).FailsOver(m.Status) {
 			call.Target = max(call.Target, target+1)
 			return min(unsettled, r.Config.CallTTL)
 		}
 		call.Ended = true
 	case answersFirst:
-		call.Target = target
+		call.Target = max(call.Target, target)
 	}
 	if m.Status/100 == 2 && (method == "INVITE" || method == "UPDATE") && r.Decision.SessionExpires > 0 {
 		call.SessionSeconds = r.agreedInterval()
@@ -179,7 +187,7 @@ func (r *run) settleReferences(key string, call *calls.Call, ttl time.Duration) 
 	for i := range call.Decision.Targets {
 		switch target := &call.Decision.Targets[i]; {
 		case target.Reference == "" || r.LRF == nil:
-		case call.Ended, call.Confirmed && i != call.Target:
+		case call.Ended, i < call.Target, call.Confirmed && i != call.Target:
 			r.LRF.Release(target.Reference, key)
 			target.Reference = ""
 		default:

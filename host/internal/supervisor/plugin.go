@@ -45,8 +45,8 @@ type Plugin struct {
 	down     atomic.Pointer[error]
 	pid      atomic.Int64
 	restarts atomic.Int64
-	// timeouts counts the calls that timed out since the last answer, the first of them at stuckSince.
-	timeouts, stuckSince atomic.Int64
+	// timeouts counts the calls that timed out since the last answer, from stuckSince to stuckUntil.
+	timeouts, stuckSince, stuckUntil atomic.Int64
 
 	stop    context.CancelFunc
 	stopped chan struct{}
@@ -100,9 +100,11 @@ func (p *Plugin) Call(ctx context.Context, handler sdk.Handler, request *sdk.Req
 	}
 	result, err := handler(ctx, request)
 	if errors.Is(err, context.DeadlineExceeded) {
+		now := time.Now().UnixNano()
 		if p.timeouts.Add(1) == 1 {
-			p.stuckSince.Store(time.Now().UnixNano())
+			p.stuckSince.Store(now)
 		}
+		p.stuckUntil.Store(now)
 		return result, errors.New("no answer in time")
 	}
 	p.timeouts.Store(0)
@@ -189,10 +191,10 @@ func (p *Plugin) watch(life context.Context, child *process) error {
 			return errors.New("it exited or broke off its stream")
 		case <-time.After(pingInterval):
 		}
-		if p.timeouts.Load() >= stuckCalls && time.Since(time.Unix(0, p.stuckSince.Load())) > frozenAfter {
+		if p.timeouts.Load() >= stuckCalls && time.Duration(p.stuckUntil.Load()-p.stuckSince.Load()) > frozenAfter {
 			return errors.New("it answers no call in time")
 		}
-		if err := ping(suspectAfter); errors.Is(err, context.DeadlineExceeded) {
+		if ping(suspectAfter) != nil {
 			p.down.Store(&errFrozen)
 			if ping(frozenAfter-suspectAfter) != nil {
 				return errFrozen

@@ -9,8 +9,6 @@ numbers:
 routing:
   default_psap: sip:default@PSAP_ADDRESS
   answer_timeout: 10s
-policy:
-  timeout: 2s
 plugins:
   location:
     settings:

@@ -205,7 +205,7 @@ const (
 	Edit_ANONYMIZE      Edit_Op = 4 // name: From, To or Contact
 	Edit_SET_URI        Edit_Op = 5 // value
 	Edit_ADD_PART       Edit_Op = 6 // name: the Content-ID; value: the media type; content
-	Edit_REMOVE_PARTS   Edit_Op = 7 // value: the media type, or else name: the Content-ID
+	Edit_REMOVE_PARTS   Edit_Op = 7 // value: the media type, or else content: text that the parts hold
 )
 
 // Enum value maps for Edit_Op.
@@ -270,8 +270,11 @@ type Config struct {
 	// Emergency numbers and their services, such as "110": "sos.police".
 	LocalNumbers   map[string]string `protobuf:"bytes,5,rep,name=local_numbers,json=localNumbers,proto3" json:"local_numbers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	PartnerNumbers map[string]string `protobuf:"bytes,6,rep,name=partner_numbers,json=partnerNumbers,proto3" json:"partner_numbers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// A folder, if there is one, that lasts until the next reload. Copy your files there, and read the copies
+	// after a restart: the operator may be editing the originals.
+	SnapshotDir   string `protobuf:"bytes,7,opt,name=snapshot_dir,json=snapshotDir,proto3" json:"snapshot_dir,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Config) Reset() {
@@ -344,6 +347,13 @@ func (x *Config) GetPartnerNumbers() map[string]string {
 		return x.PartnerNumbers
 	}
 	return nil
+}
+
+func (x *Config) GetSnapshotDir() string {
+	if x != nil {
+		return x.SnapshotDir
+	}
+	return ""
 }
 
 type Manifest struct {
@@ -1158,14 +1168,15 @@ var File_plugin_proto protoreflect.FileDescriptor
 
 const file_plugin_proto_rawDesc = "" +
 	"\n" +
-	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xa2\x03\n" +
+	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xc5\x03\n" +
 	"\x06Config\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
 	"\bsettings\x18\x02 \x01(\fR\bsettings\x12!\n" +
 	"\fnetwork_name\x18\x03 \x01(\tR\vnetworkName\x12\x19\n" +
 	"\bpath_uri\x18\x04 \x01(\tR\apathUri\x12O\n" +
 	"\rlocal_numbers\x18\x05 \x03(\v2*.mayday.plugin.v1.Config.LocalNumbersEntryR\flocalNumbers\x12U\n" +
-	"\x0fpartner_numbers\x18\x06 \x03(\v2,.mayday.plugin.v1.Config.PartnerNumbersEntryR\x0epartnerNumbers\x1a?\n" +
+	"\x0fpartner_numbers\x18\x06 \x03(\v2,.mayday.plugin.v1.Config.PartnerNumbersEntryR\x0epartnerNumbers\x12!\n" +
+	"\fsnapshot_dir\x18\a \x01(\tR\vsnapshotDir\x1a?\n" +
 	"\x11LocalNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aA\n" +

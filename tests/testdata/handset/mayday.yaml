@@ -8,7 +8,6 @@ routing:
   test_target: sip:test@@PSAP@
   answer_timeout: 20s
 policy:
-  timeout: 2s
   settings:
     home_plmns: [001-01]
     unserved_services: [sos.mountain]

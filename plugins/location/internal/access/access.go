@@ -76,8 +76,19 @@ func Claims(entry string) bool {
 	return false
 }
 
+// readEntry reads again without quotes when it finds no cell: two stray ones pair up around it.
 func readEntry(text string) Entry {
-	list := params(text)
+	entry := entryOf(params(text))
+	if entry.Cell == (Cell{}) && strings.ContainsAny(text, `"<`) {
+		entry.Cell = entryOf(sipmsg.ParseParams(unquoter.Replace(text))).Cell
+	}
+	return entry
+}
+
+// unquoter also ends a value at a comma, since a stray quote hides the end of its entry.
+var unquoter = strings.NewReplacer(`"`, "", "<", "", ",", ";")
+
+func entryOf(list sipmsg.Params) Entry {
 	entry := Entry{FromNetwork: list.Has(NetworkProvided)}
 	if len(list) > 0 && list[0].Raw == "" {
 		entry.Type = strings.ToUpper(sipmsg.Unquote(list[0].Name))

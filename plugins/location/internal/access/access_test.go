@@ -28,6 +28,8 @@ var cells = map[string]CellID{
 	`3gpp-e-utran ; UTRAN-Cell-ID-3GPP = "262020a1b001f02c"`:           lte,
 	`3GPP-E-UTRAN;zone="a,b;c";;=;utran-cell-id-3gpp=262020A1B001F02C`: lte,
 	`3GPP-E-UTRAN;odd="open;utran-cell-id-3gpp=262020A1B001F02C`:       lte,
+	`3GPP-E-UTRAN;x=a"b;utran-cell-id-3gpp=262020A1B001F02C;y=c"d`:     lte,
+	`3GPP-E-UTRAN;x=";utran-cell-id-3gpp=262020A1B001F02C, ADSL`:       lte,
 	"3GPP-E-UTRAN;utran-cell-id-3gpp=0000000000000000":                 {},
 	"3GPP-E-UTRAN;utran-cell-id-3gpp=2620200000000000":                 {},
 	"3GPP-E-UTRAN;utran-cell-id-3gpp=26A020A1B001F02C":                 {},

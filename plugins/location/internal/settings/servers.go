@@ -121,7 +121,7 @@ func (s *Settings) Servers() (*Servers, error) {
 func (s *Settings) tlsConfig(files TLS) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	if files.CAFile != "" {
-		pem, err := os.ReadFile(s.config.Path(files.CAFile))
+		pem, err := os.ReadFile(s.config.Snapshot(files.CAFile))
 		if err != nil {
 			return nil, fmt.Errorf("tls.ca_file: %w", err)
 		}
@@ -133,7 +133,7 @@ func (s *Settings) tlsConfig(files TLS) (*tls.Config, error) {
 		return nil, errors.New("tls: cert_file and key_file go together")
 	}
 	if files.CertFile != "" {
-		certificate, err := tls.LoadX509KeyPair(s.config.Path(files.CertFile), s.config.Path(files.KeyFile))
+		certificate, err := tls.LoadX509KeyPair(s.config.Snapshot(files.CertFile), s.config.Snapshot(files.KeyFile))
 		if err != nil {
 			return nil, fmt.Errorf("tls.cert_file and key_file: %w", err)
 		}

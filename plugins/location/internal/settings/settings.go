@@ -98,7 +98,7 @@ type Place struct {
 	Civic  map[string]string `yaml:"civic"`
 }
 
-// Read decodes the section. It opens no file.
+// Read decodes the section. It loads no file.
 func Read(config sdk.Config) (*Settings, error) {
 	s := &Settings{config: config, Log: cmp.Or(config.Log, slog.New(slog.DiscardHandler))}
 	s.AddLocation.Value, s.LoST.Value.MaxStale = AddAuto, 7*24*time.Hour
@@ -107,7 +107,7 @@ func Read(config sdk.Config) (*Settings, error) {
 	}
 	for _, paths := range []List{s.Boundaries, s.Cells, s.Lines} {
 		for i := range paths {
-			paths[i] = config.Path(paths[i])
+			paths[i] = config.Snapshot(paths[i])
 		}
 	}
 	if !slices.Contains([]string{AddAuto, AddValue, AddReference, AddNone}, s.AddLocation.Value) {

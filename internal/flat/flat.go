@@ -1,4 +1,5 @@
-package verdict
+// Package flat is the encoding of a verdict that the bridges read.
+package flat
 
 import (
 	"bytes"
@@ -7,11 +8,12 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// FlatMediaType asks the host for the encoding of AppendFlat.
-const FlatMediaType = "application/vnd.mayday.flat"
+// MediaType asks the host for the encoding of Append.
+const MediaType = "application/vnd.mayday.flat"
 
 const (
 	flatVersion = "mayday1"
@@ -21,9 +23,9 @@ const (
 	flatChunk = 48000
 )
 
-// AppendFlat appends the verdict as one line that a proxy's script can take apart with a field selector and a
+// Append appends the verdict as one line that a proxy's script can take apart with a field selector and a
 // base64 decoder: a head, then each target or the reply, then each distinct body. docs/bridge.md has the layout.
-func (v *Verdict) AppendFlat(out []byte) []byte {
+func Append(out []byte, v *verdict.Verdict) []byte {
 	w := flatWriter{out: append(out, flatVersion...), firstBody: 1 + len(v.Targets)}
 	w.head(v)
 	for i := range v.Targets {
@@ -48,7 +50,7 @@ type flatWriter struct {
 	firstBody int
 }
 
-func (w *flatWriter) head(v *Verdict) {
+func (w *flatWriter) head(v *verdict.Verdict) {
 	w.text(flatField, string(v.Action))
 	w.number(flatField, len(v.Targets))
 	w.text(flatField, v.ID)
@@ -70,7 +72,7 @@ func (w *flatWriter) head(v *Verdict) {
 	}
 }
 
-func (w *flatWriter) target(t *Target) {
+func (w *flatWriter) target(t *verdict.Target) {
 	w.text(flatRecord, t.NextHop)
 	w.text(flatField, t.URI)
 	w.text(flatField, t.Dialog)
@@ -89,7 +91,7 @@ func (w *flatWriter) target(t *Target) {
 	w.body(t.Body)
 }
 
-func (w *flatWriter) reply(r *Reply) {
+func (w *flatWriter) reply(r *verdict.Reply) {
 	w.number(flatRecord, r.Status)
 	w.encoded(appendLine(nil, r.Reason))
 	w.headers(r.Headers)
@@ -141,7 +143,7 @@ func (w *flatWriter) encoded(text []byte) {
 }
 
 // headers writes finished header lines, which the script adds in one step.
-func (w *flatWriter) headers(headers []Header) {
+func (w *flatWriter) headers(headers []verdict.Header) {
 	lines := make([]byte, 0, 1024)
 	for _, h := range headers {
 		if sipmsg.IsToken(h.Name) {
@@ -153,7 +155,7 @@ func (w *flatWriter) headers(headers []Header) {
 }
 
 // body writes the number of the body's first record and its type: nothing for no change, and 0 for no body.
-func (w *flatWriter) body(body *Body) {
+func (w *flatWriter) body(body *verdict.Body) {
 	if body == nil {
 		w.out = append(w.out, flatField, flatField)
 		return

@@ -1,4 +1,4 @@
-package verdict_test
+package flat
 
 import (
 	"encoding/base64"
@@ -41,7 +41,7 @@ func TestFlatLayout(t *testing.T) {
 			},
 		},
 	} {
-		assert.Equal(t, "kept"+want, string(v.AppendFlat([]byte("kept"))))
+		assert.Equal(t, "kept"+want, string(Append([]byte("kept"), &v)))
 	}
 }
 
@@ -69,7 +69,7 @@ func FuzzNoTextLeavesItsFlatField(f *testing.F) {
 				Body: &verdict.Body{ContentType: text, Content: []byte(content)},
 			}},
 		}
-		flat := string(v.AppendFlat(nil))
+		flat := string(Append(nil, &v))
 		require.False(t, strings.ContainsFunc(flat, func(r rune) bool { return r <= ' ' || r > '~' }))
 		records := strings.Split(flat, "|")
 		require.Len(t, records, 4)
