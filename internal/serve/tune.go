@@ -7,7 +7,7 @@ import (
 
 // The heaps are small, so the collector would run every few dozen calls. A block that is never touched takes no
 // memory itself, and lets the heap grow by its size between collections.
-var ballast []byte
+var ballast []byte //nolint:unused // it is there to be held, not read
 
 func tuneHost() { ballast = make([]byte, 24<<20) }
 

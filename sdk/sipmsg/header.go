@@ -1,6 +1,7 @@
 package sipmsg
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -34,21 +35,18 @@ func (h Header) FullName() string { return h.fullName }
 func (h Header) String() string { return h.raw }
 
 // compactForms is IANA's registry of one-letter header names.
-var compactForms = [26]string{
-	'a' - 'a': "Accept-Contact", 'b' - 'a': "Referred-By", 'c' - 'a': "Content-Type",
-	'd' - 'a': "Request-Disposition", 'e' - 'a': "Content-Encoding", 'f' - 'a': "From", 'i' - 'a': "Call-ID",
-	'j' - 'a': "Reject-Contact", 'k' - 'a': "Supported", 'l' - 'a': "Content-Length", 'm' - 'a': "Contact",
-	'o' - 'a': "Event", 'r' - 'a': "Refer-To", 's' - 'a': "Subject", 't' - 'a': "To", 'u' - 'a': "Allow-Events",
-	'v' - 'a': "Via", 'x' - 'a': "Session-Expires", 'y' - 'a': "Identity",
+var compactForms = map[string]string{
+	"a": "Accept-Contact", "b": "Referred-By", "c": "Content-Type", "d": "Request-Disposition", "e": "Content-Encoding",
+	"f": "From", "i": "Call-ID", "j": "Reject-Contact", "k": "Supported", "l": "Content-Length", "m": "Contact",
+	"o": "Event", "r": "Refer-To", "s": "Subject", "t": "To", "u": "Allow-Events", "v": "Via", "x": "Session-Expires",
+	"y": "Identity",
 }
 
 func fullName(name string) string {
-	if len(name) == 1 {
-		if letter := name[0] | 0x20 - 'a'; letter < 26 && compactForms[letter] != "" {
-			return compactForms[letter]
-		}
+	if len(name) != 1 {
+		return name
 	}
-	return name
+	return cmp.Or(compactForms[strings.ToLower(name)], name)
 }
 
 // Headers is a list of headers in their order of arrival.
