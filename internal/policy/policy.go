@@ -32,7 +32,18 @@ type Policy struct {
 
 	query rego.PreparedEvalQuery
 	read  *selection
+	data  fixedData
 }
+
+// fixedData answers each read of data at once, where OPA would go to its store and cache that for one decision.
+type fixedData struct{ root ast.Object }
+
+func (d fixedData) Get(ref ast.Ref) ast.Value {
+	value, _ := d.root.Find(ref[1:]) // without a value, OPA asks the store
+	return value
+}
+
+func (fixedData) Put(ast.Ref, ast.Value) {}
 
 // Load compiles the policy that the config names.
 func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
@@ -61,7 +72,7 @@ func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Policy{Revision: s.revision(), query: query, read: selectionOf(compiler.Modules)}, nil
+	return &Policy{Revision: s.revision(), query: query, read: selectionOf(compiler.Modules), data: fixedData{s.data}}, nil
 }
 
 // newCompiler checks rules against the input's schema, and knows no builtin that reaches the network or the clock.
@@ -94,7 +105,7 @@ func (p *Policy) Decide(request *sdk.Request, timeout time.Duration) (sdk.Decisi
 	defer time.AfterFunc(timeout, cancel.Cancel).Stop()
 	results, err := p.query.Eval(context.Background(),
 		rego.EvalParsedInput(toTerm(reflect.ValueOf(newInput(request, p.read)), p.read).Value),
-		rego.EvalMetrics(metrics.NoOp()), rego.EvalExternalCancel(cancel))
+		rego.EvalMetrics(metrics.NoOp()), rego.EvalExternalCancel(cancel), rego.EvalBaseCache(p.data))
 	if err != nil {
 		return decision, describe(err, timeout)
 	}
