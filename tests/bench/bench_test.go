@@ -127,6 +127,8 @@ func BenchmarkNation(b *testing.B) {
 func BenchmarkLatency(b *testing.B) {
 	callee := load.Callee(b, load.PSAP)
 	relay, shipped := plainRelay(b, callee), mayday(b, "Mayday as shipped", load.Operator(b, callee))
+	relay.run(b, load.Plan{}, warmUp)
+	shipped.run(b, load.Plan{}, warmUp)
 	_, full := shipped.run(b, load.Plan{}, *turn)
 	milliseconds := func(c contender) (all []float64) {
 		results, _ := c.run(b, load.Plan{Rate: full / 2}, *turn)

@@ -22,6 +22,14 @@ import (
 // sharedMB holds the transactions that linger for 5 s at the highest rate.
 const sharedMB = 2048
 
+// With its default allocator Kamailio can spend half its time in free lists, more or less by the chance of a
+// script's allocation sizes. TLSF takes constant time.
+var allocator = []string{"-x", "tlsf"}
+
+func bridged(b *testing.B, configFile, host string) *rig.Proxy {
+	return rig.Kamailio.Start(b, rig.ProxyOptions{Config: configFile, Hosts: []string{host}, Workers: *workers, SharedMB: sharedMB, Args: allocator})
+}
+
 // contender is a running Kamailio with whatever stands behind it, and the calls that it is given.
 type contender struct {
 	name  string
@@ -46,7 +54,7 @@ func expecting(psap string) func(*rand.Rand) load.Call {
 
 func bareKamailio(b *testing.B, defines ...string) *rig.Proxy {
 	address := rig.FreeAddress(b)
-	args := []string{"-m", fmt.Sprint(sharedMB)}
+	args := append([]string{"-m", fmt.Sprint(sharedMB)}, allocator...)
 	for _, define := range append(defines, "SIP_PORT="+rig.Port(address), fmt.Sprint("WORKERS=", *workers)) {
 		args = append(args, "-A", define)
 	}
@@ -68,8 +76,7 @@ func lostModule(b *testing.B, name, server string) contender {
 
 func mayday(b *testing.B, name, configFile string) contender {
 	host := rig.StartHost(b, configFile, rig.FreeAddress(b))
-	proxy := rig.Kamailio.Start(b, rig.ProxyOptions{Config: configFile, Hosts: []string{host.Address}, Workers: *workers, SharedMB: sharedMB})
-	return contender{name: name, proxy: proxy, host: host, dial: load.Emergency}
+	return contender{name: name, proxy: bridged(b, configFile, host.Address), host: host, dial: load.Emergency}
 }
 
 // cannedHost is the ceiling for any host: the bridge as shipped, with a server that repeats one verdict.
@@ -96,8 +103,8 @@ func cannedHost(b *testing.B, callee string) contender {
 		_, _ = w.Write(answer)
 	}))
 	b.Cleanup(server.Close)
-	options := rig.ProxyOptions{Config: load.Operator(b, callee), Hosts: []string{server.Listener.Addr().String()}, Workers: *workers, SharedMB: sharedMB}
-	return contender{name: "the bridge, with a canned verdict", proxy: rig.Kamailio.Start(b, options), dial: expecting("canned")}
+	proxy := bridged(b, load.Operator(b, callee), server.Listener.Addr().String())
+	return contender{name: "the bridge, with a canned verdict", proxy: proxy, dial: expecting("canned")}
 }
 
 func inlineOperator(b *testing.B, callee string) string {

@@ -42,7 +42,7 @@ func (k Kind) Program(t testing.TB) string {
 	}
 	path, err := exec.LookPath("opensips")
 	if err != nil {
-		t.Skip("skipped: opensips is not on PATH, and MAYDAY_OPENSIPS does not name it")
+		testenv.Skip(t, "opensips is not on PATH, and MAYDAY_OPENSIPS does not name it")
 	}
 	return path
 }
@@ -60,6 +60,8 @@ type ProxyOptions struct {
 	Hooks string
 	// Workers defaults to 2, and SharedMB to 64.
 	Workers, SharedMB int
+	// Args are further arguments of the proxy.
+	Args []string
 }
 
 // Proxy is a running Kamailio or OpenSIPS.
@@ -91,7 +93,7 @@ func (k Kind) Start(t testing.TB, options ProxyOptions) *Proxy {
 	WriteFile(t, dir, "mayday.cfg", k.Bridge(t, options)+options.Hooks+"\n")
 	script := ReadFile(t, Root("examples", string(k)+"-bridge", string(k)+".cfg"))
 	script = workerCount.ReplaceAllString(script, "$1="+strconv.Itoa(cmp.Or(options.Workers, 2)))
-	args := []string{"-m", strconv.Itoa(cmp.Or(options.SharedMB, 64))}
+	args := append([]string{"-m", strconv.Itoa(cmp.Or(options.SharedMB, 64))}, options.Args...)
 	if k == Kamailio {
 		args = append(args, "-A", "SIP_PORT="+Port(address))
 	} else {
