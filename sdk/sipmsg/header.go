@@ -58,6 +58,9 @@ func parseHeaders(block string) Headers {
 		end, folded := endOfField(block)
 		raw := strings.TrimSuffix(block[:end], "\r")
 		block = block[min(end+1, len(block)):]
+		if raw == "" {
+			continue // written back, it would end the headers early
+		}
 		h := Header{raw: raw}
 		if folded {
 			raw = unfold(raw)

@@ -43,6 +43,7 @@ type network struct {
 	redis                      *rig.Process
 	reloads, failures, edition int
 	faults                     int
+	slowestReturn              map[syscall.Signal]time.Duration
 }
 
 // dial makes one call in five ordinary. The others carry what must not reach a PSAP, and half ask for privacy.
@@ -75,7 +76,7 @@ func report(request *sipmsg.Message) string {
 func TestSoak(t *testing.T) {
 	rig.Kamailio.Program(t)
 	callee := load.Callee(t, report)
-	n := &network{t: t, redisAt: rig.FreeAddress(t), hostAt: rig.FreeAddress(t)}
+	n := &network{t: t, redisAt: rig.FreeAddress(t), hostAt: rig.FreeAddress(t), slowestReturn: map[syscall.Signal]time.Duration{}}
 	n.config = load.Operator(t, callee, "policy:", fmt.Sprintf("store: {redis: {addresses: [%q]}}\npolicy:\n  paths: [own.rego]", n.redisAt))
 	n.writePolicy(fmt.Sprintf(goodPolicy, 0))
 	n.redis, n.host = rig.StartRedis(t, n.redisAt), rig.StartHost(t, n.config, n.hostAt)
@@ -99,6 +100,7 @@ func TestSoak(t *testing.T) {
 	time.Sleep(time.Second)
 	stop()
 	judge(t, <-finished, n.faults, memory)
+	fmt.Printf("A killed plugin was back within %v, and a frozen one within %v\n", n.slowestReturn[syscall.SIGKILL], n.slowestReturn[syscall.SIGSTOP])
 }
 
 func (n *network) round(number int) {
@@ -143,7 +145,7 @@ func (n *network) hitPlugin(name string, signal syscall.Signal) {
 	returns, start := strings.Count(n.host.Log(), `"plugin is back" plugin=`+name), time.Now()
 	require.NoError(n.t, syscall.Kill(victim, signal))
 	n.host.AwaitLog(`"plugin is back" plugin=`+name, returns+1)
-	n.t.Logf("%s, %v: back after %v", name, signal, time.Since(start).Round(time.Millisecond))
+	n.slowestReturn[signal] = max(n.slowestReturn[signal], time.Since(start).Round(time.Millisecond))
 	n.pause()
 }
 
