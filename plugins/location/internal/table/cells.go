@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math"
 	"math/bits"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -117,11 +118,34 @@ func LoadCells(paths []string, log *slog.Logger) (*Cells, error) {
 			log.Warn("left out cells without a position, or with an id that no 3GPP header can hold", "file", path, "count", skipped)
 		}
 	}
-	c.slots = make([]uint32, 1<<bits.Len(uint(c.count+c.count/2)))
-	for i := range c.count {
-		*c.slot(cellKey{c.row(i).packed, c.row(i).area}) = uint32(i + 1)
-	}
+	c.index()
 	return c, nil
+}
+
+// index fills the hash table. It reads a batch of slots and their rows before it writes them, so that a large
+// table's cache misses overlap.
+func (c *Cells) index() {
+	const batch = 256
+	c.slots = make([]uint32, 1<<bits.Len(uint(c.count+c.count/2)))
+	key := func(i int) cellKey { return cellKey{c.row(i).packed, c.row(i).area} }
+	var places [batch]uint64
+	var taken [batch]uint32
+	for first := 0; first < c.count; first += batch {
+		size := min(batch, c.count-first)
+		for i := range size {
+			places[i] = maphash.Comparable(c.seed, key(first+i)) & uint64(len(c.slots)-1)
+		}
+		for i := range size {
+			taken[i] = c.slots[places[i]]
+		}
+		for i := range size {
+			taken[i] = c.row(int(max(taken[i], 1) - 1)).area
+		}
+		runtime.KeepAlive(&taken)
+		for i := range size {
+			*c.slot(key(first + i)) = uint32(first + i + 1)
+		}
+	}
 }
 
 func (r *row) cellID() (id access.CellID, nameable bool) {
