@@ -176,6 +176,10 @@ func (m *Message) AddPart(part Part) {
 	whole := m.wholeBody()
 	spans, delimiter := whole.split()
 	if len(spans) > 0 && whole.MediaType() == "multipart/mixed" && !bytes.Contains(part.Content, delimiter) {
+		// Others must find the new part too, so a boundary that had to be guessed is declared.
+		if mediaType, params := CutParams(m.Get("Content-Type")); params.Get("boundary") != string(delimiter[2:]) {
+			m.Set("Content-Type", mediaType+params.With("boundary", string(delimiter[2:])).String())
+		}
 		end := spans[len(spans)-1].end
 		body, closing := slices.Clone(m.Body[:end]), m.Body[end:]
 		if len(closing) == 0 {

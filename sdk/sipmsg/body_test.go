@@ -86,6 +86,14 @@ func TestAddingAPart(t *testing.T) {
 	}
 }
 
+func TestAWrongBoundaryIsCorrectedWhenAPartIsAdded(t *testing.T) {
+	m := mustParse(t, wire("INVITE sip:a SIP/2.0\nc: multipart/mixed;boundary=--b\n\n--b\nc: x/y\n\none\n--b--\n")).Clone()
+	assert.Equal(t, []string{"x/y one"}, contents(m))
+	m.AddPart(extra)
+	assert.Equal(t, []string{"x/y one", "a/b extra"}, contents(m))
+	assert.Equal(t, "multipart/mixed;boundary=b", m.Get("Content-Type"))
+}
+
 func TestNestingIsOpenedOnlySoFar(t *testing.T) {
 	body := "Content-Type: text/plain\n\ndeep"
 	for level := range 50 {
