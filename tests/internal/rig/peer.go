@@ -46,13 +46,10 @@ type Received struct {
 // NewPeer listens on a free address.
 func NewPeer(t testing.TB) *Peer {
 	t.Helper()
-	p := &Peer{Address: FreeAddress(t), t: t, seen: map[string]bool{}, streams: map[string]net.Conn{}}
-	packets, err := net.ListenPacket("udp", p.Address)
-	require.NoError(t, err)
+	listener, packets := listen(t)
+	p := &Peer{Address: listener.Addr().String(), t: t, seen: map[string]bool{}, streams: map[string]net.Conn{}}
 	p.packets = packets.(*net.UDPConn)
 	require.NoError(t, p.packets.SetReadBuffer(1<<20))
-	listener, err := net.Listen("tcp", p.Address)
-	require.NoError(t, err)
 	t.Cleanup(func() {
 		packets.Close()
 		listener.Close()

@@ -67,27 +67,34 @@ var portsGiven sync.Map
 // gives to outgoing connections, so it stays free while its owner is down.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
-	for range 1000 {
-		address := fmt.Sprint("127.0.0.1:", 12000+rand.IntN(20000))
-		if _, given := portsGiven.LoadOrStore(address, true); !given && isFree(address) {
-			return address
-		}
-	}
-	t.Fatal("no free port")
-	return ""
-}
-
-func isFree(address string) bool {
 	// A child that was forked just now would hold these sockets until it runs its program.
 	syscall.ForkLock.RLock()
 	defer syscall.ForkLock.RUnlock()
-	stream, err := net.Listen("tcp", address)
-	if err != nil {
-		return false
+	stream, packets := listen(t)
+	stream.Close()
+	packets.Close()
+	return stream.Addr().String()
+}
+
+// listen takes such an address and keeps it, which leaves no moment in which it could be lost.
+func listen(t testing.TB) (net.Listener, net.PacketConn) {
+	t.Helper()
+	for range 1000 {
+		address := fmt.Sprint("127.0.0.1:", 12000+rand.IntN(20000))
+		if _, given := portsGiven.LoadOrStore(address, true); given {
+			continue
+		}
+		stream, err := net.Listen("tcp", address)
+		if err != nil {
+			continue
+		}
+		if packets, err := net.ListenPacket("udp", address); err == nil {
+			return stream, packets
+		}
+		stream.Close()
 	}
-	defer stream.Close()
-	packets, err := net.ListenPacket("udp", address)
-	return err == nil && packets.Close() == nil
+	t.Fatal("no free port")
+	return nil, nil
 }
 
 // Port returns the port of an address.
