@@ -113,7 +113,7 @@ func newScript(cfg *config.Config, options Options) (*script, error) {
 		PatienceSeconds: int((cfg.Deadline + 2*time.Second - 1) / time.Second),
 		Patterns:        uriPatterns,
 		AloneMark:       aloneMark, PrivateHeaders: privateHeaders,
-		TrustsAll: role == sdk.ECSCF || role == sdk.SCSCF, TrustedPeers: trustedPeers(cfg),
+		TrustsAll: role == sdk.ECSCF || role == sdk.SCSCF, TrustedPeers: cfg.Network.TrustedRanges(),
 		MediaType: flat.MediaType, Version: string(version),
 		Base64Limit: 49000, // 4/3 of it fits a transformation's 64 KB
 		MaxTargets:  8,     // of 12 branches, two can go to suspensions and one to the last target

@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"fmt"
-	"net/netip"
 	"strings"
 
 	"github.com/mayday/mayday/host/verdict"
@@ -72,25 +71,12 @@ func newTarget(routing *config.Routing, destination sdk.Target, last bool) (verd
 	target := verdict.Target{
 		NextHop: way.Route[0], URI: way.RequestURI, Dialog: aloneMark,
 		Remove: []string{"Route"},
-		Add:    []verdict.Header{{Name: "Route", Value: "<" + strings.Join(way.Route, ">, <") + ">"}},
+		Add:    []verdict.Header{{Name: "Route", Value: way.RouteHeader()}},
 	}
 	if !last {
 		target.TimeoutMillis = int(routing.AnswerTimeout.Milliseconds())
 		// An E-CSCF that has answered is trying its own PSAPs, which takes as long as it takes.
-		target.FailoverOn = []string{"3xx", "408", "480", "5xx"}
+		target.FailoverOn = config.FailoverOn(way.Hop)
 	}
 	return target, nil
-}
-
-// trustedPeers returns each peer as a range without host bits, the only form that both proxies read.
-func trustedPeers(cfg *config.Config) []netip.Prefix {
-	var ranges []netip.Prefix
-	for _, peer := range cfg.Network.TrustedPeers {
-		if address, err := netip.ParseAddr(peer); err == nil {
-			ranges = append(ranges, netip.PrefixFrom(address, address.BitLen()))
-		} else if prefix, err := netip.ParsePrefix(peer); err == nil {
-			ranges = append(ranges, prefix.Masked())
-		}
-	}
-	return ranges
 }

@@ -69,17 +69,25 @@ func StartHost(cmd *cobra.Command, options host.Options) (*host.Host, error) {
 	return host.Start(cmd.Context(), options)
 }
 
+// Open opens a file, or standard input for "-", and gives the name by which to speak of it.
+func Open(stdin io.Reader, file string) (input io.Reader, name string, done func(), err error) {
+	if file == "-" {
+		return stdin, "standard input", func() {}, nil
+	}
+	opened, err := os.Open(file)
+	if err != nil {
+		return nil, "", nil, err
+	}
+	return opened, file, func() { opened.Close() }, nil
+}
+
 // ReadMessage reads a saved SIP message from a file, or from standard input for "-".
 func ReadMessage(cmd *cobra.Command, file string) (*sipmsg.Message, error) {
-	source := cmd.InOrStdin()
-	if file != "-" {
-		opened, err := os.Open(file)
-		if err != nil {
-			return nil, err
-		}
-		defer opened.Close()
-		source = opened
+	source, _, done, err := Open(cmd.InOrStdin(), file)
+	if err != nil {
+		return nil, err
 	}
+	defer done()
 	data, err := io.ReadAll(io.LimitReader(source, config.MaxMessageBytes+1))
 	if err != nil {
 		return nil, err

@@ -40,9 +40,12 @@ func (n *Network) check(c *checker) {
 		if err != nil {
 			c.fail(fmt.Sprint("network.trusted_peers.", i), "%q is not an IP address or a range such as 192.0.2.0/24", peer)
 		}
-		n.trusted = append(n.trusted, prefix)
+		n.trusted = append(n.trusted, prefix.Masked())
 	}
 }
+
+// TrustedRanges returns each trusted peer as a range without host bits, the only form that both proxies read.
+func (n *Network) TrustedRanges() []netip.Prefix { return n.trusted }
 
 // Trusts tells whether an address, with or without a port, is that of a trusted peer.
 func (n *Network) Trusts(source string) bool {

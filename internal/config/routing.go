@@ -83,6 +83,24 @@ type Way struct {
 	RequestURI string
 }
 
+// RouteHeader returns the value of the Route header that leads this way.
+func (w Way) RouteHeader() string { return "<" + strings.Join(w.Route, ">, <") + ">" }
+
+var (
+	// Any refusal by one PSAP is worth trying the next.
+	afterAnyFailure = []string{"3xx", "4xx", "5xx", "6xx"}
+	// An E-CSCF's own refusal is final (TS 24.229 §5.2.10.4). 5xx means that it has failed.
+	afterECSCFFailure = []string{"3xx", "408", "480", "5xx"}
+)
+
+// FailoverOn returns the statuses from this kind of hop after which the next target is tried.
+func FailoverOn(hop sdk.Hop) []string {
+	if hop == sdk.HopECSCF {
+		return afterECSCFFailure
+	}
+	return afterAnyFailure
+}
+
 // Resolve finds the way to a target, or says why there is none.
 func (r *Routing) Resolve(target sdk.Target) (Way, error) {
 	uri, way := sipmsg.ParseURI(target.URI), Way{Hop: target.Hop}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -70,17 +69,11 @@ type linter struct {
 }
 
 func (l *linter) file(ctx context.Context, name string) error {
-	input := l.stdin
-	if name == "-" {
-		name = "standard input"
-	} else {
-		file, err := os.Open(name)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		input = file
+	input, name, done, err := cli.Open(l.stdin, name)
+	if err != nil {
+		return err
 	}
+	defer done()
 	plain, isCapture, err := capture.Unpack(input)
 	switch {
 	case err != nil:

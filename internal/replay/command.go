@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -63,17 +62,11 @@ func (s *settings) run(cmd *cobra.Command, name string) error {
 	}
 	r.given.Offline = !s.online
 
-	input := cmd.InOrStdin()
-	if name == "-" {
-		name = "standard input"
-	} else {
-		file, err := os.Open(name)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		input = file
+	input, name, done, err := cli.Open(cmd.InOrStdin(), name)
+	if err != nil {
+		return err
 	}
+	defer done()
 	progress := newProgress(input, cmd.ErrOrStderr(), &r.tally)
 	plain, isCapture, err := capture.Unpack(progress)
 	if err != nil {

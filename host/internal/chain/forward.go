@@ -3,18 +3,11 @@ package chain
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
-)
-
-var (
-	// Any refusal by one PSAP is worth trying the next.
-	afterAnyFailure = []string{"3xx", "4xx", "5xx", "6xx"}
-	// An E-CSCF's own refusal is final (TS 24.229 §5.2.10.4). 5xx means that it has failed.
-	afterECSCFFailure = []string{"3xx", "408", "480", "5xx"}
 )
 
 // targetTraits adds to the traits those of each target. A message without targets still goes one way.
@@ -81,26 +74,19 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 	// Our own entry goes (TS 24.229 §5.11.2 step 1), and so does any that would lead on past the PSAP.
 	edited.Remove("Route")
 	t := diff(r.in.Message, edited)
-	t.Add = append(t.Add, verdict.Header{Name: "Route", Value: "<" + strings.Join(way.Route, ">, <") + ">"})
+	t.Add = append(t.Add, verdict.Header{Name: "Route", Value: way.RouteHeader()})
 	t.NextHop, t.Hop, t.Destination = way.Route[0], way.Hop, target.URI
 	if r.Facts.Emergency != nil {
 		t.Dialog = mark{target: i, hop: way.Hop, private: r.Decision.Withholds(target)}.String()
 	}
 	if routing := &r.Config.Routing; i < len(r.ways)-1 {
-		t.TimeoutMillis, t.FailoverOn = int(routing.AnswerTimeout.Milliseconds()), failoverOn(way.Hop)
+		t.TimeoutMillis, t.FailoverOn = int(routing.AnswerTimeout.Milliseconds()), config.FailoverOn(way.Hop)
 		if t.RingMillis = int(routing.RingTimeout.Milliseconds()); way.Hop == sdk.HopECSCF {
 			// The E-CSCF needs that long for each of its own targets, and must not be cut short.
 			t.RingMillis *= maxTargets
 		}
 	}
 	return t
-}
-
-func failoverOn(hop sdk.Hop) []string {
-	if hop == sdk.HopECSCF {
-		return afterECSCFFailure
-	}
-	return afterAnyFailure
 }
 
 // follow works out from the plugins' filters which responses to this request they want.

@@ -11,6 +11,7 @@ import (
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -145,7 +146,7 @@ func (r *run) advance(call *calls.Call, target int) time.Duration {
 		}
 		call.LastFailure = failure
 		if targets := call.Decision.Targets; target < len(targets)-1 &&
-			(&verdict.Target{FailoverOn: failoverOn(targets[target].Hop)}).FailsOver(m.Status) {
+			(&verdict.Target{FailoverOn: config.FailoverOn(targets[target].Hop)}).FailsOver(m.Status) {
 			call.Target = max(call.Target, target+1)
 			return min(unsettled, r.Config.CallTTL)
 		}
