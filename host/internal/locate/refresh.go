@@ -1,0 +1,131 @@
+package locate
+
+import (
+	"container/list"
+	"context"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+// lane is a queue of look-ups with its own bounds, so that one kind never waits for another. Resolver.mu guards it.
+type lane struct {
+	queue      list.List
+	workers    int
+	maxWorkers int
+	pace       *rate.Limiter
+}
+
+func newLane(maxWorkers int, perSecond rate.Limit) *lane {
+	return &lane{maxWorkers: maxWorkers, pace: rate.NewLimiter(perSecond, maxWorkers)}
+}
+
+func (e *entry) leaveLane() {
+	if e.lane != nil {
+		e.lane.queue.Remove(e.place)
+		e.lane, e.place = nil, nil
+	}
+}
+
+// enqueue moves an entry that is not being looked up to the end of a lane. The caller holds r.mu.
+func (r *Resolver) enqueue(e *entry, l *lane) {
+	e.leaveLane()
+	e.lane, e.place = l, l.queue.PushBack(e)
+	if l.workers < l.maxWorkers {
+		l.workers++
+		r.workers.Go(func() { r.work(l) })
+	}
+}
+
+// work runs a lane's look-ups until it is empty.
+func (r *Resolver) work(l *lane) {
+	for {
+		err := l.pace.Wait(r.ctx)
+		r.mu.Lock()
+		if err != nil || l.queue.Len() == 0 {
+			l.workers--
+			r.mu.Unlock()
+			return
+		}
+		run := r.begin(l.queue.Front().Value.(*entry))
+		r.mu.Unlock()
+		run()
+	}
+}
+
+// begin marks the entry as being looked up. The caller holds r.mu, and runs what is returned without it.
+func (r *Resolver) begin(e *entry) (run func()) {
+	e.leaveLane()
+	ctx, cancel := context.WithCancel(r.ctx)
+	e.cancel = cancel
+	last := e.last
+	return func() {
+		defer cancel()
+		began := time.Now()
+		found := newLookup(e.target, last, r.system, r.timing).run(ctx, func(early result) {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			_, _ = e.adopt(early) // The name is judged when the look-up has ended.
+		})
+		r.mu.Lock()
+		if ctx.Err() != nil {
+			r.mu.Unlock()
+			return
+		}
+		e.cancel = nil
+		state, cause := e.adopt(found)
+		r.schedule(e, found, state, began)
+		report := e.kept && state != e.logged
+		if report {
+			e.logged = state
+		}
+		hasServers := len(e.tiers) > 0
+		r.mu.Unlock()
+		if report {
+			r.report(e.target, state, cause, hasServers)
+		}
+	}
+}
+
+// schedule sets the time of the next look-up. The caller holds r.mu.
+func (r *Resolver) schedule(e *entry, found result, state health, began time.Time) {
+	ttl := max(found.ttl, r.minTTL)
+	e.expires = began.Add(ttl)
+	wait := time.Until(began.Add(ttl * 4 / 5))
+	switch {
+	case state == notResolving:
+		e.expires, wait = began, r.retry
+	case found.failure != nil || found.loss != nil:
+		// Some name servers never answer NAPTR or AAAA, so these retries slow down to the pace of the TTL.
+		wait = min(wait, r.retry<<min(e.failures, 12))
+		e.failures++
+	default:
+		e.failures = 0
+	}
+	e.timer = time.AfterFunc(wait, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if e.timer == nil { // stopped too late
+			return
+		}
+		e.timer = nil
+		if e.kept {
+			r.enqueue(e, r.keptLane)
+		} else if time.Since(e.lastUsed) < r.inUse {
+			r.enqueue(e, r.refreshLane)
+		}
+	})
+}
+
+func (r *Resolver) report(t target, state health, cause error, hasServers bool) {
+	switch {
+	case state == resolving:
+		r.log.Info("a name resolves again", "name", t.String())
+	case state == resolvingInPart:
+		r.log.Warn("a name resolves only in part", "name", t.String(), "error", cause)
+	case hasServers:
+		r.log.Warn("a name has stopped resolving; calls go to its last servers", "name", t.String(), "error", cause)
+	default:
+		r.log.Warn("a name does not resolve; calls cannot reach it", "name", t.String(), "error", cause)
+	}
+}
