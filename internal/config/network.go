@@ -65,6 +65,11 @@ func checkNumbers(c *checker, numbers *sos.Numbers) {
 	}
 	numbers.Local = checkNumberList(c, "numbers.local.", numbers.Local)
 	numbers.Partners = checkNumberList(c, "numbers.partners.", numbers.Partners)
+	for i, written := range numbers.Prefixes {
+		if numbers.Prefixes[i] = sipmsg.ParseURI("tel:" + written).Number(); strings.Trim(numbers.Prefixes[i], "+") == "" {
+			c.fail(fmt.Sprint("numbers.prefixes.", i), "%q is not a prefix that can be dialled, such as 9", written)
+		}
+	}
 }
 
 func checkNumberList(c *checker, key string, list map[string]sos.Service) map[string]sos.Service {
@@ -82,6 +87,9 @@ func checkNumberList(c *checker, key string, list map[string]sos.Service) map[st
 // service reads "sos.fire" or its whole URN.
 func (c *checker) service(key string, written sos.Service) sos.Service {
 	name := sos.Service(strings.TrimPrefix(strings.ToLower(string(written)), "urn:service:"))
+	if live, test := strings.CutSuffix(string(name), ".test"); test {
+		name = sos.Service("test." + live)
+	}
 	if name == "" || sos.ParseService(name.URN()) != name {
 		c.fail(key, "%q is not an emergency service such as sos or sos.fire", written)
 	}

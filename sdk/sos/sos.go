@@ -67,6 +67,7 @@ func serviceName(uri string) (name string, nena bool) {
 
 func canonical(name string, nena bool) Service {
 	name, test := strings.CutPrefix(name, "test.")
+	name, test = cutTestLabels(name, test)
 	if nena && (name == "sos.psap" || test && name == "psap") {
 		name = "sos"
 	}
@@ -78,7 +79,7 @@ func canonical(name string, nena bool) Service {
 	if bad := slices.IndexFunc(labels, func(label string) bool {
 		return label == "" || strings.Trim(label, "abcdefghijklmnopqrstuvwxyz0123456789-") != ""
 	}); bad >= 0 {
-		name = strings.Join(labels[:bad], ".")
+		name, test = cutTestLabels(strings.Join(labels[:bad], "."), test)
 	}
 	if test {
 		name = "test." + name
@@ -86,10 +87,20 @@ func canonical(name string, nena bool) Service {
 	return Service(name)
 }
 
+// cutTestLabels reads "sos.test", as DEC112's clients write a test.
+func cutTestLabels(name string, test bool) (string, bool) {
+	for strings.HasSuffix(name, ".test") {
+		name, test = strings.TrimSuffix(name, ".test"), true
+	}
+	return name, test
+}
+
 // Numbers holds the emergency numbers of a network and their services (TS 24.229 §5.2.10.1).
 type Numbers struct {
 	Local    map[string]Service `json:"local" yaml:"local"`
 	Partners map[string]Service `json:"partners" yaml:"partners"`
+	// Prefixes may be dialled before a number, such as 9 for an outside line.
+	Prefixes []string `json:"prefixes,omitempty" yaml:"prefixes"`
 }
 
 // Match is an emergency identifier found in a URI.
@@ -99,7 +110,7 @@ type Match struct {
 	Recognised bool `json:"recognised"`
 	// Test tells that Service is a test service.
 	Test bool `json:"test"`
-	// Number is the number that was dialled, if one was.
+	// Number is the number that was dialled, if one was, as it is listed.
 	Number string `json:"number,omitempty"`
 	// Partner tells that Number is on the roaming partners' list only.
 	Partner bool `json:"partner,omitempty"`
@@ -113,7 +124,7 @@ func (n Numbers) Match(uri string) *Match {
 	}
 	number, isURN := name, name != ""
 	if !isURN {
-		number = sipmsg.ParseURI(uri).Number()
+		number = n.listed(dialled(uri))
 	}
 	service, local := n.Local[number]
 	if !local {
@@ -127,6 +138,34 @@ func (n Numbers) Match(uri string) *Match {
 		return nil
 	}
 	return &Match{Service: service, Recognised: isURN, Test: service.IsTest(), Number: number, Partner: !local}
+}
+
+// dialled returns the number in a URI, which a PBX may send without a scheme.
+func dialled(uri string) string {
+	if uri != "" && strings.IndexByte("0123456789+*#%(", uri[0]) >= 0 {
+		uri = "tel:" + uri
+	}
+	return sipmsg.ParseURI(uri).Number()
+}
+
+// listed returns the listed number that was dialled, or "". A PBX may put a plus and one of the prefixes before
+// it, and leave the hash that ended the dialling. The reading that drops the least wins.
+func (n Numbers) listed(dialled string) string {
+	closed := strings.TrimSuffix(dialled, "#")
+	forms := [...]string{dialled, closed, strings.TrimPrefix(dialled, "+"), strings.TrimPrefix(closed, "+")}
+	has := func(number string) bool { return n.Local[number] != "" || n.Partners[number] != "" }
+	if i := slices.IndexFunc(forms[:], has); i >= 0 {
+		return forms[i]
+	}
+	longest := ""
+	for _, prefix := range n.Prefixes {
+		for _, form := range forms {
+			if number, ok := strings.CutPrefix(form, prefix); ok && len(number) > len(longest) && has(number) {
+				longest = number
+			}
+		}
+	}
+	return longest
 }
 
 // All returns the numbers of both lists, sorted.
