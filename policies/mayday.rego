@@ -14,6 +14,13 @@ decision := object.union_n([outcome, options, override])
 
 outcome := call if input.facts.emergency
 
+# An OPTIONS for a server itself has no user part (RFC 3261 §11).
+else := {"action": "accept", "rule": "probe", "reason": "a neighbour asks whether this E-CSCF is up"} if {
+	input.context.role == "ecscf"
+	input.message.method == "OPTIONS"
+	regex.match(`^(?i)sips?:[^@]+$`, input.message.uri)
+}
+
 else := reject(403, "not_emergency", "an E-CSCF takes emergency calls only") if input.context.role == "ecscf"
 
 else := registration if input.facts.registration

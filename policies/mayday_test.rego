@@ -142,3 +142,14 @@ test_an_scscf_limits_the_duration if {
 		decide(registration("register", "scscf"), {"facts": {"registration": {"expires": asked}}}, {}).registration_expires == granted
 	}
 }
+
+probe(method, uri) := action if {
+	document := {"context": {"role": "ecscf"}, "message": {"method": method, "uri": uri}, "facts": {}}
+	action := data.mayday.decision.action with input as document
+}
+
+test_an_ecscf_answers_a_probe_of_itself if {
+	probe("OPTIONS", "sip:ecscf.example.net:5060;transport=tcp") == "accept"
+	probe("OPTIONS", "sip:bob@example.net") == "reject"
+	probe("INVITE", "sip:ecscf.example.net") == "reject"
+}

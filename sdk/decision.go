@@ -13,6 +13,8 @@ const (
 	AlternativeService Action = "alternative_service"
 	// Reject answers with the decision's status.
 	Reject Action = "reject"
+	// Accept has the host answer 200 itself. It is for OPTIONS only.
+	Accept Action = "accept"
 )
 
 // Decision is policy's answer to the first request of a call. It holds for the whole call.
@@ -61,6 +63,19 @@ const (
 	HopECSCF Hop = "ecscf"
 )
 
+// Conveyance is how a location that we add reaches a target. The caller's own always goes as it came.
+type Conveyance string
+
+// The conveyances.
+const (
+	// ByValue puts a PIDF-LO into the body.
+	ByValue Conveyance = "value"
+	// ByReference gives a URL at the host's LRF, or the value where there is none.
+	ByReference Conveyance = "reference"
+	// NoLocation adds nothing.
+	NoLocation Conveyance = "none"
+)
+
 // Target is a PSAP or an E-CSCF.
 type Target struct {
 	URI string `json:"uri"`
@@ -68,6 +83,12 @@ type Target struct {
 	Hop Hop `json:"hop,omitempty"`
 	// Reference is the reference number (ESQK) that the host holds for the call at this PSAP.
 	Reference string `json:"reference,omitempty"`
+	// Location may be left out by policy: the host then takes it from the routing settings. If it stays empty,
+	// the location plugin's add_location holds.
+	Location Conveyance `json:"location,omitempty"`
+	// NoLRFAccess is set by the host for a PSAP without credentials for its LRF, which gets the value in place
+	// of a reference (RFC 6753 §4.3).
+	NoLRFAccess bool `json:"no_lrf_access,omitempty"`
 }
 
 // Withholds tells whether privacy applies toward the target. An E-CSCF needs everything, to route on it.

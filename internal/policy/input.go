@@ -3,6 +3,8 @@ package policy
 import (
 	"strings"
 
+	"github.com/open-policy-agent/opa/v1/ast"
+
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -15,6 +17,8 @@ type input struct {
 	Caller  caller      `json:"caller"`
 	Message message     `json:"message"`
 	Facts   sdk.Facts   `json:"facts"`
+	// Health is an object, made once for many decisions.
+	Health *ast.Term `json:"health"`
 }
 
 type caller struct {
@@ -32,10 +36,10 @@ type message struct {
 	Headers map[string][]string `json:"headers"`
 }
 
-func newInput(request *sdk.Request, read *selection) *input {
+func newInput(request *sdk.Request, health *ast.Term, read *selection) *input {
 	m := request.Message
 	in := &input{
-		Version: 1, TimeNS: request.Context.Time.UnixNano(), Context: request.Context, Facts: request.Facts,
+		Version: 1, TimeNS: request.Context.Time.UnixNano(), Context: request.Context, Facts: request.Facts, Health: health,
 		Caller: caller{AsksPrivacy: m.AsksPrivacy()},
 		Message: message{
 			Method: m.Method, URI: m.URI,

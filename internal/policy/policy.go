@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -30,9 +31,10 @@ type Policy struct {
 	// Revision changes when a rule or a setting does.
 	Revision string
 
-	query rego.PreparedEvalQuery
-	read  *selection
-	data  fixedData
+	query  rego.PreparedEvalQuery
+	read   *selection
+	data   fixedData
+	health atomic.Pointer[ast.Term]
 }
 
 // fixedData answers each read of data at once, where OPA would go to its store and cache that for one decision.
@@ -72,7 +74,16 @@ func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Policy{Revision: s.revision(), query: query, read: selectionOf(compiler.Modules), data: fixedData{s.data}}, nil
+	p := &Policy{Revision: s.revision(), query: query, read: selectionOf(compiler.Modules), data: fixedData{s.data}}
+	p.health.Store(ast.ObjectTerm())
+	return p, nil
+}
+
+// SetHealth replaces input.health: "up", "down" or "unknown" by each target's URI. It does not keep the map.
+func (p *Policy) SetHealth(states map[string]string) {
+	if read := p.read.child("health"); read != nil {
+		p.health.Store(toTerm(reflect.ValueOf(states), read))
+	}
 }
 
 // newCompiler checks rules against the input's schema, and knows no builtin that reaches the network or the clock.
@@ -104,7 +115,7 @@ func (p *Policy) Decide(request *sdk.Request, timeout time.Duration) (sdk.Decisi
 	cancel := topdown.NewCancel()
 	defer time.AfterFunc(timeout, cancel.Cancel).Stop()
 	results, err := p.query.Eval(context.Background(),
-		rego.EvalParsedInput(toTerm(reflect.ValueOf(newInput(request, p.read)), p.read).Value),
+		rego.EvalParsedInput(toTerm(reflect.ValueOf(newInput(request, p.health.Load(), p.read)), p.read).Value),
 		rego.EvalMetrics(metrics.NoOp()), rego.EvalExternalCancel(cancel), rego.EvalBaseCache(p.data))
 	if err != nil {
 		return decision, describe(err, timeout)
@@ -120,7 +131,7 @@ func (p *Policy) Decide(request *sdk.Request, timeout time.Duration) (sdk.Decisi
 	for _, key := range unknown {
 		decision.Warnings = append(decision.Warnings, "the decision has the unknown key "+key)
 	}
-	return decision, check(&decision)
+	return decision, check(&decision, request.Message.Method)
 }
 
 // describe leaves out OPA's message, which may quote the caller's data.
@@ -135,9 +146,21 @@ func describe(err error, timeout time.Duration) error {
 	return errors.New("the evaluation failed")
 }
 
-func check(d *sdk.Decision) error {
+func check(d *sdk.Decision, method string) error {
+	for i, target := range d.Targets {
+		// A slip here is no reason to lose the target.
+		if !slices.Contains([]sdk.Conveyance{"", sdk.ByValue, sdk.ByReference, sdk.NoLocation}, target.Location) {
+			d.Targets[i].Location = ""
+			d.Warnings = append(d.Warnings, fmt.Sprintf("rule %q gives a target a location other than value, reference or none", d.Rule))
+		}
+	}
 	switch d.Action {
 	case sdk.Pass, sdk.Route, sdk.AlternativeService:
+		return nil
+	case sdk.Accept:
+		if method != "OPTIONS" {
+			return fmt.Errorf("rule %q has the action accept, which is for OPTIONS only", d.Rule)
+		}
 		return nil
 	case sdk.Reject:
 		if d.Status < 400 || d.Status > 699 {
@@ -145,5 +168,5 @@ func check(d *sdk.Decision) error {
 		}
 		return nil
 	}
-	return fmt.Errorf("rule %q has the action %q; want pass, route, alternative_service or reject", d.Rule, d.Action)
+	return fmt.Errorf("rule %q has the action %q; want pass, route, alternative_service, reject or accept", d.Rule, d.Action)
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -56,7 +57,7 @@ func call(t testing.TB) *sdk.Request {
 func TestRegoTestsOfTheDefaultAndOfEachRecipe(t *testing.T) {
 	recipes, err := filepath.Glob("../../policies/recipes/*_test.rego")
 	require.NoError(t, err)
-	require.Len(t, recipes, 6)
+	require.Len(t, recipes, 7)
 	suites := map[string][]string{"default": nil, "all recipes together": {"../../policies/recipes"}}
 	for _, test := range recipes {
 		suites[filepath.Base(test)] = []string{test, strings.Replace(test, "_test", "", 1)}
@@ -122,10 +123,45 @@ overrides contains {"privacy": true, "privcy": true}`)
 	assert.Contains(t, decision.Warnings, `the decision has the unknown key "privcy"`)
 }
 
+func TestRulesSeeEachTargetsHealth(t *testing.T) {
+	p, err := loadRules(t, `package operator
+overrides contains {"reason": sprintf("%d %s", [count(input.health), object.get(input.health, "sip:a", "absent")])}`)
+	require.NoError(t, err)
+	reason := func() string {
+		decision, err := p.Decide(call(t), time.Minute)
+		assert.NoError(t, err)
+		return decision.Reason
+	}
+	assert.Equal(t, "0 absent", reason())
+	states := map[string]string{"sip:a": "down", "sip:b": "up"}
+	p.SetHealth(states)
+	clear(states)
+	var callers sync.WaitGroup
+	for range 8 {
+		callers.Go(func() { assert.Equal(t, "2 down", reason()) })
+	}
+	callers.Wait()
+
+	plain, err := Load(t.Context(), configWith(t))
+	require.NoError(t, err)
+	assert.Zero(t, testing.AllocsPerRun(1, func() { plain.SetHealth(states) }), "no rule reads it")
+}
+
+func TestATargetsConveyance(t *testing.T) {
+	p, err := loadRules(t, `package operator
+overrides contains {"targets": [{"uri": "sip:a", "location": "none"}, {"uri": "sip:b", "location": "vlaue"}]}`)
+	require.NoError(t, err)
+	decision, err := p.Decide(call(t), time.Minute)
+	require.NoError(t, err)
+	assert.Equal(t, []sdk.Target{{URI: "sip:a", Location: sdk.NoLocation}, {URI: "sip:b"}}, decision.Targets)
+	assert.Contains(t, strings.Join(decision.Warnings, "\n"), "other than value, reference or none")
+}
+
 func TestDecideFailsWithoutQuotingTheCaller(t *testing.T) {
 	for decision, want := range map[string]string{
 		`{"action": "pass"} if false`:                                "the decision is undefined",
 		`true`:                                                       "want an object, got boolean",
+		`{"action": "accept"}`:                                       "for OPTIONS only",
 		`{"action": "drop"}`:                                         "want pass, route",
 		`{"action": "reject", "status": 200}`:                        "want 400 to 699",
 		`{"action": "route", "targets": ["sip:a"]}`:                  "targets: want an object, got string",

@@ -21,6 +21,9 @@ type schema struct {
 func schemaOf(t reflect.Type) *schema {
 	switch t.Kind() {
 	case reflect.Pointer:
+		if t == termType {
+			return &schema{Type: "object"}
+		}
 		return schemaOf(t.Elem())
 	case reflect.String:
 		return &schema{Type: "string"}

@@ -42,12 +42,16 @@ func fieldsOf(t reflect.Type) []field {
 var (
 	everything  = &selection{whole: true}
 	rawJSONType = reflect.TypeFor[json.RawMessage]()
+	termType    = reflect.TypeFor[*ast.Term]()
 )
 
 // toTerm converts the selected part of a value. A nil slice or map gives an empty one, never null.
 func toTerm(v reflect.Value, read *selection) *ast.Term {
 	switch v.Kind() {
 	case reflect.Pointer:
+		if v.Type() == termType {
+			return v.Interface().(*ast.Term)
+		}
 		return toTerm(v.Elem(), read)
 	case reflect.String:
 		return ast.StringTerm(v.String())
