@@ -87,7 +87,7 @@ func TestSCSCFMarksACallbackFromAListedPSAP(t *testing.T) {
 	assert.True(t, v.SuppressServices)
 	assert.Equal(t, sos.ICSI, parse(t, v.Result(genuine.Bytes())).Get("P-Asserted-Service"))
 	for _, v := range []*verdict.Verdict{o.process(callback("tel:+12025550199"), scscf), o.process(genuine, scscf+"&trusted=false")} {
-		assert.True(t, v.Action == verdict.Pass && !v.SuppressServices)
+		assert.True(t, v.Action == verdict.Forward && !v.SuppressServices) // without the mark
 	}
 	assert.True(t, o.process(invite(t, sosURN), scscf).SuppressServices)
 }

@@ -32,6 +32,12 @@ func SetHeader(name, value string) Edit {
 // RemoveHeader deletes all headers of this name.
 func RemoveHeader(name string) Edit { return Edit{op: pb.Edit_REMOVE_HEADER, name: name} }
 
+// RemoveToken takes a token, such as an option tag, out of the comma list in all headers of this name.
+// A header that is left empty goes.
+func RemoveToken(header, token string) Edit {
+	return Edit{op: pb.Edit_REMOVE_TOKEN, name: header, value: token}
+}
+
 // Anonymize takes the identity out of From, To or Contact, and keeps what the dialog needs (RFC 3323 §4.1.1).
 func Anonymize(name string) Edit { return Edit{op: pb.Edit_ANONYMIZE, name: name} }
 
@@ -69,6 +75,11 @@ func (e Edit) Check(message *sipmsg.Message) error {
 	}
 	switch e.op {
 	case pb.Edit_ADD_HEADER, pb.Edit_SET_HEADER, pb.Edit_REMOVE_HEADER, pb.Edit_ANONYMIZE:
+		return e.checkHeader(message)
+	case pb.Edit_REMOVE_TOKEN:
+		if !sipmsg.IsToken(e.value) {
+			return fmt.Errorf("edit of %.40q: %.40q is not a token", e.name, e.value)
+		}
 		return e.checkHeader(message)
 	case pb.Edit_SET_URI:
 		if !sipmsg.IsSafeURI(e.value) {
@@ -121,6 +132,8 @@ func (e Edit) Apply(message *sipmsg.Message, target int) {
 		message.Set(e.name, e.value)
 	case pb.Edit_REMOVE_HEADER:
 		message.Remove(e.name)
+	case pb.Edit_REMOVE_TOKEN:
+		message.RemoveToken(e.name, e.value)
 	case pb.Edit_ANONYMIZE:
 		anonymize(message, e.name)
 	case pb.Edit_SET_URI:

@@ -29,6 +29,8 @@ type Plugin struct {
 	Standing []Standing
 	// Waits tells that Inspect asks other servers. It then gets most of the message's deadline, not a fifth.
 	Waits bool
+	// PSAPs lists the URIs that the plugin's facts may name, so that the host can resolve and probe them before a call.
+	PSAPs []string
 	// Close, if set, frees what the factory opened.
 	Close func()
 }

@@ -28,7 +28,7 @@ type Remote struct {
 // Connect configures the plugin behind conn and opens the stream to it, which lasts until Close.
 func Connect(ctx context.Context, conn grpc.ClientConnInterface, config Config) (*Remote, error) {
 	client := pb.NewPluginClient(conn)
-	manifest, err := client.Configure(ctx, configToWire(config))
+	manifest, err := client.Configure(ctx, configToWire(config), grpc.MaxCallRecvMsgSize(maxFrameBytes))
 	switch status.Code(err) {
 	case codes.OK:
 	case codes.Unimplemented:

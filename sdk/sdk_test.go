@@ -24,9 +24,10 @@ func TestEditsThatAreRefused(t *testing.T) {
 	message := sdktest.Message(t, invite)
 	for want, edits := range map[string][]sdk.Edit{
 		"must not hold CR, LF or NUL": {sdk.AddHeader("Subject", "a\r\nVia: x"), sdk.SetHeader("Subject", "a\nb"), sdk.SetURI("sip:a\rb"), sdk.AddPart("a/b\n", "", nil)},
-		"may not change this header":  {sdk.RemoveHeader("Via"), sdk.AddHeader("v", "x"), sdk.SetHeader("call-id", "x"), sdk.SetHeader("CSeq", "1 X"), sdk.AddHeader("Route", "<sip:a>")},
+		"may not change this header":  {sdk.RemoveHeader("Via"), sdk.RemoveToken("Route", "a"), sdk.AddHeader("v", "x"), sdk.SetHeader("call-id", "x"), sdk.SetHeader("CSeq", "1 X"), sdk.AddHeader("Route", "<sip:a>")},
 		"not a header name":           {sdk.AddHeader("Via ", "x"), sdk.AddHeader("A: b", "c"), sdk.RemoveHeader("")},
 		"must keep its tag":           {sdk.RemoveHeader("From"), sdk.SetHeader("f", "<sip:b@example.net>;tag=2"), sdk.SetHeader("To", "<sip:b>;tag=2")},
+		"is not a token":              {sdk.RemoveToken("Require", ""), sdk.RemoveToken("Require", "a, b")},
 		"not a URI":                   {sdk.SetURI("sip:a SIP/2.0")},
 		"not known to this release":   {{}},
 	} {
@@ -37,9 +38,16 @@ func TestEditsThatAreRefused(t *testing.T) {
 	assert.NoError(t, sdk.SetHeader("From", "<sip:b@example.net>;tag=1").Check(message))
 }
 
+func TestRemoveTokenLeavesTheRestAsItArrived(t *testing.T) {
+	const kept = "require:timer ,\r\n  sec-agree-x\r\nSupported: sec-agree\r\n"
+	message := sdktest.Message(t, invite+"Require: Sec-Agree\n"+kept+"REQUIRE: a,sec-agree , b,SEC-AGREE\n")
+	sdk.RemoveToken("Require", "sec-agree").Apply(message, 0)
+	assert.Contains(t, string(message.Bytes()), "Urgent\r\n"+kept+"REQUIRE: a, b\r\n")
+}
+
 func TestARequestAndItsResultCrossTheWireWhole(t *testing.T) {
 	network := sdk.Network{Name: "example.net", PathURI: "sip:p", Numbers: sos.Numbers{
-		Local: map[string]sos.Service{"112": "sos"}, Partners: map[string]sos.Service{"000": "sos.fire"},
+		Local: map[string]sos.Service{"112": "sos"}, Partners: map[string]sos.Service{"000": "sos.fire"}, Prefixes: []string{"9"},
 	}}
 	sent := sdk.Request{
 		Message: sdktest.Message(t, invite+"Subject: \xff\n"), Traits: sdk.Initial | sdk.Failed, State: []byte{0},
@@ -48,7 +56,7 @@ func TestARequestAndItsResultCrossTheWireWhole(t *testing.T) {
 			Source: "192.0.2.7", Time: time.Unix(7, 7), Offline: true, LocationURL: "https://lrf.example/1",
 		},
 		Facts:    sdk.Facts{Emergency: &sos.Match{Service: "sos"}},
-		Decision: sdk.Decision{Action: sdk.Route, Targets: []sdk.Target{{URI: "sip:a", Hop: sdk.HopPSAP}}},
+		Decision: sdk.Decision{Action: sdk.Route, Targets: []sdk.Target{{URI: "sip:a", Hop: sdk.HopPSAP, Location: sdk.ByValue, NoLRFAccess: true}}},
 	}
 	answer := sdk.Result{
 		WantApply: true, State: []byte{}, Warnings: []string{"w"},

@@ -44,13 +44,16 @@ func configToWire(c Config) *pb.Config {
 		File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, NetworkName: c.Network.Name, PathUri: c.Network.PathURI,
 		LocalNumbers:   retype[string](c.Network.Numbers.Local),
 		PartnerNumbers: retype[string](c.Network.Numbers.Partners),
+		NumberPrefixes: c.Network.Numbers.Prefixes,
 	}
 }
 
 func configFromWire(c *pb.Config) Config {
 	return Config{File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, Network: Network{
 		Name: c.NetworkName, PathURI: c.PathUri,
-		Numbers: sos.Numbers{Local: retype[sos.Service](c.LocalNumbers), Partners: retype[sos.Service](c.PartnerNumbers)},
+		Numbers: sos.Numbers{
+			Local: retype[sos.Service](c.LocalNumbers), Partners: retype[sos.Service](c.PartnerNumbers), Prefixes: c.NumberPrefixes,
+		},
 	}}
 }
 
@@ -94,6 +97,7 @@ func editFromWire(e *pb.Edit) Edit {
 func manifestToWire(p *Plugin) *pb.Manifest {
 	return &pb.Manifest{
 		InspectWhen: each(p.InspectWhen, filterToWire), ApplyWhen: each(p.ApplyWhen, filterToWire), Waits: p.Waits,
+		Psaps: each(p.PSAPs, validText),
 		Standing: each(p.Standing, func(s Standing) *pb.Standing {
 			return &pb.Standing{When: filterToWire(s.When), Edits: each(s.Edits, editToWire)}
 		}),
@@ -103,6 +107,7 @@ func manifestToWire(p *Plugin) *pb.Manifest {
 func manifestFromWire(m *pb.Manifest) Plugin {
 	return Plugin{
 		InspectWhen: each(m.InspectWhen, filterFromWire), ApplyWhen: each(m.ApplyWhen, filterFromWire), Waits: m.Waits,
+		PSAPs: m.Psaps,
 		Standing: each(m.Standing, func(s *pb.Standing) Standing {
 			return Standing{When: filterFromWire(s.When), Edits: each(s.Edits, editFromWire)}
 		}),

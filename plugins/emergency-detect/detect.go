@@ -7,6 +7,9 @@ import (
 	"github.com/mayday/mayday/sdk"
 )
 
+// callbackMark is the value of Priority on a PSAP's callback (RFC 7090 §4).
+const callbackMark = "psap-callback"
+
 type plugin struct{ network sdk.Network }
 
 // New is the plugin's sdk.Factory.
@@ -17,10 +20,15 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		InspectWhen: []sdk.Filter{
 			{All: sdk.Initial, None: sdk.Emergency}, // the host already has the fact for a canonical URN
 			// Asking for the header by name keeps callbacks from being shed under overload.
-			{All: sdk.Initial, Headers: []string{"Priority"}, Containing: "psap-callback"},
+			{All: sdk.Initial, Headers: []string{"Priority"}, Containing: callbackMark},
 		},
 		Apply:     p.mark,
 		ApplyWhen: []sdk.Filter{{All: sdk.Initial | sdk.Forwarded | sdk.Marked}},
+		// A mark that is not believed must go (RFC 7090 §5.3). Beside other marks, only Apply can tell.
+		Standing: []sdk.Standing{
+			{When: sdk.Filter{All: sdk.Initial | sdk.Forwarded, None: sdk.Marked}, Edits: []sdk.Edit{unmark}},
+			{When: sdk.Filter{All: sdk.Initial | sdk.Forwarded | sdk.Emergency | sdk.Failed}, Edits: []sdk.Edit{unmark}},
+		},
 	}, config.Decode(&struct{}{})
 }
 
@@ -31,6 +39,6 @@ func (p *plugin) inspect(_ context.Context, r *sdk.Request) (sdk.Result, error) 
 	}
 	return sdk.Result{Facts: sdk.Facts{
 		Emergency: p.network.Numbers.Match(r.Message.URI),
-		Callback:  r.Message.Lists("Priority", "psap-callback"), // RFC 7090 §4
+		Callback:  r.Message.Lists("Priority", callbackMark),
 	}}, nil
 }

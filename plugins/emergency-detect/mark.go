@@ -12,8 +12,13 @@ import (
 	"github.com/mayday/mayday/sdk/sos"
 )
 
+var unmark = sdk.RemoveToken("Priority", callbackMark)
+
 func (p *plugin) mark(_ context.Context, r *sdk.Request) (sdk.Result, error) {
 	var edits []sdk.Edit
+	if !r.Decision.Callback {
+		edits = append(edits, unmark)
+	}
 	if r.Decision.AssertService {
 		edits = append(edits, sdk.RemoveHeader("P-Preferred-Service"), sdk.SetHeader("P-Asserted-Service", sos.ICSI))
 		for i, target := range r.Decision.Targets {

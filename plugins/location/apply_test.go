@@ -78,6 +78,47 @@ func TestAddLocationSetting(t *testing.T) {
 	}
 }
 
+func TestEachTargetGetsItsOwnConveyance(t *testing.T) {
+	targets := []sdk.Target{
+		{}, {Location: sdk.ByValue}, {Location: sdk.ByReference}, {Location: sdk.NoLocation},
+		{NoLRFAccess: true}, {Location: sdk.ByReference, NoLRFAccess: true},
+	}
+	schemes := func(setting, url string, options ...option) (all []string) {
+		h, request := start(t, localData+"add_location: "+setting), invite(t, append(options, header(pani+hillCell), decided(false, targets...))...)
+		inspected := h.Inspect(request)
+		request.Facts.Location, request.Context.LocationURL = inspected.Facts.Location, url
+		if request.Traits |= sdk.Forwarded; inspected.WantApply {
+			request.Traits |= sdk.Requested
+		}
+		result, _ := h.Apply(request)
+		for i := range targets {
+			out := request.Message.Clone()
+			for _, edit := range result.Edits {
+				edit.Apply(out, i)
+			}
+			scheme, _, _ := strings.Cut(strings.Join(out.Values("Geolocation"), ","), ":")
+			assert.Equal(t, scheme == "<cid", len(out.Parts()) == 2)
+			all = append(all, strings.TrimPrefix(scheme, "<"))
+		}
+		return all
+	}
+	const url = "https://lrf.example/abc"
+	assert.Equal(t, []string{"https", "cid", "https", "", "cid", "cid"}, schemes("auto", url))
+	assert.Equal(t, []string{"https", "cid", "https", "", "cid", "cid"}, schemes("reference", url))
+	assert.Equal(t, []string{"", "cid", "cid", "", "", "cid"}, schemes("reference", ""))
+	assert.Equal(t, []string{"cid", "cid", "https", "", "cid", "cid"}, schemes("value", url))
+	assert.Equal(t, []string{"", "cid", "https", "", "", "cid"}, schemes("none", url))
+	assert.Equal(t, []string{"cid", "cid", "cid", "cid", "cid", "cid"}, schemes("none", url, fix(8.5)), "the caller's own")
+}
+
+func TestListsItsPSAPs(t *testing.T) {
+	plugin, err := location.New(t.Context(), config(t, localData+`civic: [{match: {country: DE}, psap: "tel:1982C-1"}, {match: {A3: Bonn}, psap: "sip:hill@psap.example"}]`))
+	require.NoError(t, err)
+	assert.Equal(t, []string{
+		"sip:airport@psap.example", "sip:fire@psap.example", "sip:hill@psap.example", "sip:vale@psap.example", "sip:works@psap.example", "tel:1982C-1",
+	}, plugin.PSAPs)
+}
+
 func TestPrivacyLeavesNoLocation(t *testing.T) {
 	h, own := start(t, localData), document(circleAt(8.5, 20))
 	for name, options := range map[string][]option{

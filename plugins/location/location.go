@@ -4,6 +4,7 @@ package location
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -40,6 +41,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		Apply: p.apply, ApplyWhen: applyFilters(),
 		Standing: standingEdits(),
 		Waits:    p.servers.Count > 0,
+		PSAPs:    p.psaps(),
 		Close:    p.servers.Close,
 	}, nil
 }
@@ -66,6 +68,19 @@ func load(config sdk.Config) (*plugin, error) {
 		s.Log.Warn("the cells lie in no boundary, but would with latitude and longitude swapped; GeoJSON puts longitude first")
 	}
 	return p, nil
+}
+
+// psaps lists the URIs in the local data, each once.
+func (p *plugin) psaps() []string {
+	uris := slices.Concat(p.cells.PSAPs(), p.lines.PSAPs())
+	for _, b := range p.boundaries.All {
+		uris = append(uris, b.URI)
+	}
+	for _, rule := range p.rules {
+		uris = append(uris, rule.URI)
+	}
+	slices.Sort(uris)
+	return slices.Compact(uris)
 }
 
 // looksSwapped catches what a file alone cannot show where both coordinates are under 90°.

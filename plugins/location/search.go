@@ -79,7 +79,7 @@ func (s *search) first() sdk.Result {
 	s.locate()
 	result := sdk.Result{Facts: sdk.Facts{Access: access.Fact(s.entries), Location: &s.location}, Warnings: s.warnings()}
 	if s.asECSCF {
-		result.WantApply = len(saved.Contacts) > 0 || s.conveyance(s.request, &s.location) != conveyNothing
+		result.WantApply = len(saved.Contacts) > 0 || hasPlaceToAdd(&s.location)
 		if len(saved.Sites) > 0 || len(saved.Contacts) > 0 {
 			result.State = saved.encode()
 		}

@@ -1,4 +1,4 @@
-// Package session keeps an emergency dialog reachable and alive: GRUUs and session timers.
+// Package session keeps an emergency dialog reachable and alive: GRUUs, session timers and hop-by-hop security.
 package session
 
 import (
@@ -20,6 +20,14 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 			{All: edge | sdk.Saved | sdk.InDialog | sdk.ToCaller},
 			{All: sdk.Emergency | sdk.Forwarded | sdk.Timed, Methods: []string{"INVITE", "UPDATE"}},
 		},
+		// The agreement is between the handset and its first hop, and any later one would answer 420 (RFC 3329 §2.3.1).
+		Standing: []sdk.Standing{{
+			When: sdk.Filter{All: sdk.Emergency | sdk.Forwarded, None: sdk.Response},
+			Edits: []sdk.Edit{
+				sdk.RemoveToken("Require", "sec-agree"), sdk.RemoveToken("Proxy-Require", "sec-agree"),
+				sdk.RemoveHeader("Security-Client"), sdk.RemoveHeader("Security-Verify"), sdk.RemoveHeader("Security-Server"),
+			},
+		}},
 	}, config.Decode(&struct{}{})
 }
 

@@ -138,10 +138,12 @@ func (hs Headers) List(name string) []string {
 
 // Lists tells whether a header such as Supported or Allow names this token, in any case.
 func (hs Headers) Lists(name, token string) bool {
-	return slices.ContainsFunc(hs.List(name), func(entry string) bool {
-		value, _ := CutParams(entry)
-		return strings.EqualFold(value, token)
-	})
+	return slices.ContainsFunc(hs.List(name), func(entry string) bool { return isEntry(entry, token) })
+}
+
+func isEntry(entry, token string) bool {
+	value, _ := CutParams(entry)
+	return strings.EqualFold(value, token)
 }
 
 // Addresses returns the entries of a header such as Contact or Route.

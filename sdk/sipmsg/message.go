@@ -171,6 +171,26 @@ func (m *Message) Remove(name string) {
 	}
 }
 
+// RemoveToken takes a token, in any case, out of the list in each header of this name. A header that is left
+// empty goes, and one without the token stays as it arrived.
+func (m *Message) RemoveToken(name, token string) {
+	if !m.Lists(name, token) {
+		return
+	}
+	kept := make(Headers, 0, len(m.Headers))
+	for _, h := range m.Headers {
+		if (Headers{h}).Lists(name, token) {
+			others := slices.DeleteFunc(Split(h.Value, ','), func(entry string) bool { return isEntry(entry, token) })
+			if len(others) == 0 {
+				continue
+			}
+			h = NewHeader(h.Name, strings.Join(others, ", "))
+		}
+		kept = append(kept, h)
+	}
+	m.Headers, m.raw = kept, nil
+}
+
 // Reply starts a response to the request (RFC 3261 §8.2.6.2). The tag goes into a To header that has none.
 func (m *Message) Reply(status int, reason, tag string) *Message {
 	reply := &Message{Status: status, Reason: reason, startLine: fmt.Sprintf("SIP/2.0 %d %s", status, reason)}

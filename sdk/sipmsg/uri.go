@@ -115,10 +115,28 @@ func (u URI) Number() string {
 	return string(digits)
 }
 
+// IsTel tells whether this is a tel: URI with a number that a gateway can route on. A local one may have hex
+// digits, as routing numbers do (RFC 3966 §3).
+func (u URI) IsTel() bool { return u.Scheme == "tel" && (u.Number() != "" || u.localNumber() != "") }
+
+// localNumber returns a tel: URI's hex digits in upper case, or "". One must be decimal, as no word is a number.
+func (u URI) localNumber() string {
+	number := strings.ToUpper(visualSeparators.Replace(Unescape(u.User)))
+	if u.Scheme != "tel" || strings.Trim(number, "0123456789ABCDEF*#") != "" || !strings.ContainsAny(number, "0123456789") {
+		return ""
+	}
+	return number
+}
+
+var visualSeparators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "")
+
 // Identity returns the form in which two URIs that name the same user are equal: no parameters, escapes or
 // visual separators, the host in lower case, and tel: for a SIP URI with user=phone and a global number.
 func (u URI) Identity() string {
 	number := u.Number()
+	if number == "" && u.Scheme == "tel" {
+		number = u.localNumber()
+	}
 	if number != "" && (u.Scheme == "tel" || number[0] == '+' && strings.EqualFold(u.Params.Get("user"), "phone")) {
 		return "tel:" + number
 	}

@@ -206,6 +206,7 @@ const (
 	Edit_SET_URI        Edit_Op = 5 // value
 	Edit_ADD_PART       Edit_Op = 6 // name: the Content-ID; value: the media type; content
 	Edit_REMOVE_PARTS   Edit_Op = 7 // value: the media type, or else content: text that the parts hold
+	Edit_REMOVE_TOKEN   Edit_Op = 8 // name: a header with a comma list; value: the entry to take out
 )
 
 // Enum value maps for Edit_Op.
@@ -219,6 +220,7 @@ var (
 		5: "SET_URI",
 		6: "ADD_PART",
 		7: "REMOVE_PARTS",
+		8: "REMOVE_TOKEN",
 	}
 	Edit_Op_value = map[string]int32{
 		"OP_UNSPECIFIED": 0,
@@ -229,6 +231,7 @@ var (
 		"SET_URI":        5,
 		"ADD_PART":       6,
 		"REMOVE_PARTS":   7,
+		"REMOVE_TOKEN":   8,
 	}
 )
 
@@ -272,9 +275,11 @@ type Config struct {
 	PartnerNumbers map[string]string `protobuf:"bytes,6,rep,name=partner_numbers,json=partnerNumbers,proto3" json:"partner_numbers,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// A folder, if there is one, that lasts until the next reload. Copy your files there, and read the copies
 	// after a restart: the operator may be editing the originals.
-	SnapshotDir   string `protobuf:"bytes,7,opt,name=snapshot_dir,json=snapshotDir,proto3" json:"snapshot_dir,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	SnapshotDir string `protobuf:"bytes,7,opt,name=snapshot_dir,json=snapshotDir,proto3" json:"snapshot_dir,omitempty"`
+	// What may be dialled before an emergency number, such as "9" for an outside line.
+	NumberPrefixes []string `protobuf:"bytes,8,rep,name=number_prefixes,json=numberPrefixes,proto3" json:"number_prefixes,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Config) Reset() {
@@ -356,13 +361,22 @@ func (x *Config) GetSnapshotDir() string {
 	return ""
 }
 
+func (x *Config) GetNumberPrefixes() []string {
+	if x != nil {
+		return x.NumberPrefixes
+	}
+	return nil
+}
+
 type Manifest struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	InspectWhen []*Filter              `protobuf:"bytes,1,rep,name=inspect_when,json=inspectWhen,proto3" json:"inspect_when,omitempty"`
 	ApplyWhen   []*Filter              `protobuf:"bytes,2,rep,name=apply_when,json=applyWhen,proto3" json:"apply_when,omitempty"`
 	Standing    []*Standing            `protobuf:"bytes,3,rep,name=standing,proto3" json:"standing,omitempty"`
 	// Inspection asks other servers, and so gets most of a message's deadline.
-	Waits         bool `protobuf:"varint,4,opt,name=waits,proto3" json:"waits,omitempty"`
+	Waits bool `protobuf:"varint,4,opt,name=waits,proto3" json:"waits,omitempty"`
+	// The URIs that the plugin's facts may name, for the host to resolve and probe before a call.
+	Psaps         []string `protobuf:"bytes,5,rep,name=psaps,proto3" json:"psaps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -423,6 +437,13 @@ func (x *Manifest) GetWaits() bool {
 		return x.Waits
 	}
 	return false
+}
+
+func (x *Manifest) GetPsaps() []string {
+	if x != nil {
+		return x.Psaps
+	}
+	return nil
 }
 
 // Edits that the host makes without a call.
@@ -1168,7 +1189,7 @@ var File_plugin_proto protoreflect.FileDescriptor
 
 const file_plugin_proto_rawDesc = "" +
 	"\n" +
-	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xc5\x03\n" +
+	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xee\x03\n" +
 	"\x06Config\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
 	"\bsettings\x18\x02 \x01(\fR\bsettings\x12!\n" +
@@ -1176,19 +1197,21 @@ const file_plugin_proto_rawDesc = "" +
 	"\bpath_uri\x18\x04 \x01(\tR\apathUri\x12O\n" +
 	"\rlocal_numbers\x18\x05 \x03(\v2*.mayday.plugin.v1.Config.LocalNumbersEntryR\flocalNumbers\x12U\n" +
 	"\x0fpartner_numbers\x18\x06 \x03(\v2,.mayday.plugin.v1.Config.PartnerNumbersEntryR\x0epartnerNumbers\x12!\n" +
-	"\fsnapshot_dir\x18\a \x01(\tR\vsnapshotDir\x1a?\n" +
+	"\fsnapshot_dir\x18\a \x01(\tR\vsnapshotDir\x12'\n" +
+	"\x0fnumber_prefixes\x18\b \x03(\tR\x0enumberPrefixes\x1a?\n" +
 	"\x11LocalNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aA\n" +
 	"\x13PartnerNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xce\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xe4\x01\n" +
 	"\bManifest\x12;\n" +
 	"\finspect_when\x18\x01 \x03(\v2\x18.mayday.plugin.v1.FilterR\vinspectWhen\x127\n" +
 	"\n" +
 	"apply_when\x18\x02 \x03(\v2\x18.mayday.plugin.v1.FilterR\tapplyWhen\x126\n" +
 	"\bstanding\x18\x03 \x03(\v2\x1a.mayday.plugin.v1.StandingR\bstanding\x12\x14\n" +
-	"\x05waits\x18\x04 \x01(\bR\x05waits\"f\n" +
+	"\x05waits\x18\x04 \x01(\bR\x05waits\x12\x14\n" +
+	"\x05psaps\x18\x05 \x03(\tR\x05psaps\"f\n" +
 	"\bStanding\x12,\n" +
 	"\x04when\x18\x01 \x01(\v2\x18.mayday.plugin.v1.FilterR\x04when\x12,\n" +
 	"\x05edits\x18\x02 \x03(\v2\x16.mayday.plugin.v1.EditR\x05edits\"\xb4\x01\n" +
@@ -1243,13 +1266,13 @@ const file_plugin_proto_rawDesc = "" +
 	"\x05reply\x18\x06 \x01(\v2\x17.mayday.plugin.v1.ReplyR\x05reply\x12\x19\n" +
 	"\x05state\x18\a \x01(\fH\x00R\x05state\x88\x01\x01\x12\x1a\n" +
 	"\bwarnings\x18\b \x03(\tR\bwarningsB\b\n" +
-	"\x06_state\"\x97\x02\n" +
+	"\x06_state\"\xa9\x02\n" +
 	"\x04Edit\x12)\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x19.mayday.plugin.v1.Edit.OpR\x02op\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\fR\x04name\x12\x14\n" +
 	"\x05value\x18\x03 \x01(\fR\x05value\x12\x18\n" +
 	"\acontent\x18\x04 \x01(\fR\acontent\x12\x16\n" +
-	"\x06target\x18\x05 \x01(\rR\x06target\"\x87\x01\n" +
+	"\x06target\x18\x05 \x01(\rR\x06target\"\x99\x01\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
@@ -1260,7 +1283,8 @@ const file_plugin_proto_rawDesc = "" +
 	"\tANONYMIZE\x10\x04\x12\v\n" +
 	"\aSET_URI\x10\x05\x12\f\n" +
 	"\bADD_PART\x10\x06\x12\x10\n" +
-	"\fREMOVE_PARTS\x10\a\"\x7f\n" +
+	"\fREMOVE_PARTS\x10\a\x12\x10\n" +
+	"\fREMOVE_TOKEN\x10\b\"\x7f\n" +
 	"\x05Reply\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\rR\x06status\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x122\n" +

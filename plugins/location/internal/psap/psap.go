@@ -15,7 +15,7 @@ func URI(text string) (string, error) {
 		text = text[1 : len(text)-1]
 	}
 	uri := sipmsg.ParseURI(text)
-	if !sipmsg.IsSafeURI(text) || uri.Host == "" && (uri.Scheme != "tel" || uri.Number() == "") {
+	if !sipmsg.IsSafeURI(text) || uri.Host == "" && !uri.IsTel() {
 		return "", fmt.Errorf("%.80q is not a sip:, sips: or tel: URI", text)
 	}
 	return uri.Scheme + text[len(uri.Scheme):], nil

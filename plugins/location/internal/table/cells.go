@@ -186,6 +186,9 @@ func (c *Cells) slot(key cellKey) *uint32 {
 // Len counts the rows.
 func (c *Cells) Len() int { return c.count }
 
+// PSAPs returns those that the rows name, each once.
+func (c *Cells) PSAPs() []string { return c.psaps[1:] }
+
 // Find looks a cell up.
 func (c *Cells) Find(id access.CellID) (Site, bool) {
 	radios := []access.Radio{id.Radio, access.AnyRadio}

@@ -2,6 +2,7 @@ package table
 
 import (
 	"errors"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -70,6 +71,16 @@ func LoadLines(paths []string) (Lines, error) {
 		}
 	}
 	return lines, nil
+}
+
+// PSAPs returns those that the rows name, each once.
+func (lines Lines) PSAPs() []string {
+	named := map[string]bool{}
+	for _, l := range lines {
+		named[l.psap] = true
+	}
+	delete(named, "")
+	return slices.Collect(maps.Keys(named))
 }
 
 // Find looks a line up by its access.LineKey.

@@ -1,0 +1,17 @@
+package sipmsg
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestRoutingNumbersMayHaveHexDigits(t *testing.T) {
+	for _, uri := range []string{"tel:+43140", "tel:112", "tel:1982C-21;phone-context=+49", "TEL:d1f*%23"} {
+		assert.True(t, ParseURI(uri).IsTel(), uri)
+	}
+	for _, uri := range []string{"tel:", "tel:+49C1", "tel:face", "tel:12G4", "tel:1 C", "sip:112@example.net"} {
+		assert.False(t, ParseURI(uri).IsTel(), uri)
+	}
+	assert.Equal(t, "tel:1982C21", ParseURI("tel:1982c-21;phone-context=+49").Identity())
+}
