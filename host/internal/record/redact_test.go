@@ -63,7 +63,7 @@ func TestEachTextIsRedactedOrKnownToBeHarmless(t *testing.T) {
 		facts.emergency.service facts.emergency.number facts.registration.kind facts.registration.marker
 		facts.access.type facts.access.plmn facts.location.source facts.location.psaps.name
 		facts.location.psaps.service facts.location.psaps.by facts.location.tried.source facts.location.tried.outcome
-		decision.action decision.rule decision.allow decision.targets.hop decision.resource_priority`)
+		decision.action decision.rule decision.allow decision.targets.hop decision.targets.location decision.resource_priority`)
 	var walk func(path string, kind reflect.Type)
 	walk = func(path string, kind reflect.Type) {
 		if slices.Contains(redacted, path) {
