@@ -42,7 +42,8 @@ func TestAddsALocationByValueAfterTheCallersOwn(t *testing.T) {
 	assert.Equal(t, []string{"no"}, out.Values("Geolocation-Routing"))
 	added, _, err := pidf.Parse(parts[2].Content)
 	require.NoError(t, err)
-	assert.Equal(t, []pidf.Location{{Shape: circleAt(8.5, 700).Shape, Method: "Cell"}}, added)
+	assert.Equal(t, []pidf.Location{{Shape: circleAt(8.5, 700).Shape, Method: "Cell", Timestamp: added[0].Timestamp}}, added)
+	assert.NotEmpty(t, added[0].Timestamp)
 }
 
 func TestABareCountryIsNoUsableLocation(t *testing.T) {

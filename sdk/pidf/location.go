@@ -11,6 +11,29 @@ type Location struct {
 	Civic map[string]string `json:"civic,omitempty"`
 	// Method says how the place was found, such as "GPS", "Cell" or "Default".
 	Method string `json:"method,omitempty"`
+	// Timestamp is when the place held, as an XML dateTime: in UTC, or without a zone if the sender gave none.
+	Timestamp string `json:"timestamp,omitempty"`
+	// Confidence is nil where the sender gave none, which means 95% (RFC 7459 §4.1).
+	Confidence *Confidence `json:"confidence,omitempty"`
+	// Rules is nil where the sender gave none.
+	Rules *UsageRules `json:"rules,omitempty"`
+}
+
+// Confidence is how likely it is that the one who is located is within the shape (RFC 7459).
+type Confidence struct {
+	// Percent is 0 when it is unknown.
+	Percent float64 `json:"percent,omitempty"`
+	// PDF is the distribution: "normal", "rectangular", or "" when it is unknown.
+	PDF string `json:"pdf,omitempty"`
+}
+
+// UsageRules say what a recipient may do with a location (RFC 4119 §2.2.2).
+type UsageRules struct {
+	RetransmissionAllowed bool `json:"retransmission_allowed"`
+	// RetentionExpiry has the form of Location.Timestamp.
+	RetentionExpiry string `json:"retention_expiry,omitempty"`
+	ExternalRuleset string `json:"external_ruleset,omitempty"`
+	NoteWell        string `json:"note_well,omitempty"`
 }
 
 // ShapeKind names one of the eight shapes of RFC 5491 §5.

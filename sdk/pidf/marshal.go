@@ -16,8 +16,11 @@ type Origin struct {
 	Entity string
 	// ProvidedBy names the network that supplies the location (RFC 6881 SP-22). It may be empty.
 	ProvidedBy string
-	// Time is when the location held. It may be zero.
+	// Time is when the location held, if it has no Timestamp of its own. It may be zero.
 	Time time.Time
+	// ContactURI is where a PSAP reaches that network's staff, and Language is what they speak (RFC 7852 §4.1).
+	// When empty, they are the network's domain as a SIP URI, and "en".
+	ContactURI, Language string
 }
 
 // Marshal writes a PIDF-LO document. Without a shape and an address, it is a PIDF with no location.
@@ -33,13 +36,17 @@ func Marshal(l Location, o Origin) []byte {
 	} else {
 		w.WriteString("<gp:geopriv><gp:location-info>")
 		w.info(l)
-		w.WriteString("</gp:location-info><gp:usage-rules/>")
+		w.confidence(l.Confidence)
+		w.WriteString("</gp:location-info>")
+		w.rules(l.Rules)
 		w.element("gp:method", l.Method)
-		w.provider(o.ProvidedBy)
+		w.provider(o)
 		w.WriteString("</gp:geopriv>")
 	}
 	w.WriteString("</status>")
-	if !o.Time.IsZero() {
+	if l.Timestamp != "" {
+		w.element("timestamp", l.Timestamp)
+	} else if !o.Time.IsZero() {
 		w.element("timestamp", o.Time.UTC().Format(time.RFC3339))
 	}
 	w.WriteString("</tuple></presence>")
@@ -68,8 +75,35 @@ func (w *writer) element(name, text string) {
 	}
 }
 
-// provider names the data provider in a block of RFC 7852.
-func (w *writer) provider(name string) {
+func (w *writer) confidence(c *Confidence) {
+	if c == nil {
+		return
+	}
+	w.WriteString(`<confidence xmlns="urn:ietf:params:xml:ns:geopriv:conf" pdf="`)
+	w.escape(cmp.Or(c.PDF, "unknown"))
+	percent := "unknown"
+	if c.Percent > 0 {
+		percent = decimal(c.Percent)
+	}
+	w.WriteString(`">` + percent + "</confidence>")
+}
+
+func (w *writer) rules(rules *UsageRules) {
+	if rules == nil {
+		w.WriteString("<gp:usage-rules/>")
+		return
+	}
+	w.WriteString(`<gp:usage-rules xmlns:gbp="urn:ietf:params:xml:ns:pidf:geopriv10:basicPolicy">`)
+	w.element("gbp:retransmission-allowed", strconv.FormatBool(rules.RetransmissionAllowed))
+	w.element("gbp:retention-expiry", rules.RetentionExpiry)
+	w.element("gbp:external-ruleset", rules.ExternalRuleset)
+	w.element("gbp:note-well", rules.NoteWell)
+	w.WriteString("</gp:usage-rules>")
+}
+
+// provider names the data provider in a block of RFC 7852, with each element that its §4.1 requires.
+func (w *writer) provider(o Origin) {
+	name := o.ProvidedBy
 	if name == "" {
 		return
 	}
@@ -77,6 +111,11 @@ func (w *writer) provider(name string) {
 		`<EmergencyCallData.ProviderInfo xmlns="urn:ietf:params:xml:ns:EmergencyCallData:ProviderInfo">`)
 	w.element("DataProviderReference", "location@"+name)
 	w.element("DataProviderString", name)
+	w.element("ProviderID", name)
+	w.element("ProviderIDSeries", "domain")
+	w.element("TypeOfProvider", "Telecom Provider")
+	w.element("ContactURI", cmp.Or(o.ContactURI, "sip:"+name))
+	w.element("Language", cmp.Or(o.Language, "en"))
 	w.WriteString("</EmergencyCallData.ProviderInfo></EmergencyCallDataValue></gp:provided-by>")
 }
 
@@ -124,7 +163,6 @@ func writtenKind(s *Shape) (kind ShapeKind, solid bool) {
 }
 
 func (w *writer) shape(s *Shape) {
-	const metres, degrees = "9001", "9102"
 	kind, solid := writtenKind(s)
 	if (kind == Polygon || kind == Prism) && len(s.Vertices) < 3 {
 		kind = Point

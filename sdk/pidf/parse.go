@@ -36,7 +36,7 @@ func Parse(document []byte) (locations []Location, repairs []string, err error) 
 	}()
 
 	var r reader
-	r.walk(root, otherHolder, "")
+	r.walk(root, otherHolder, Location{})
 	if len(r.found) == 0 {
 		return nil, r.repairs, cmp.Or(r.firstErr, syntaxErr, ErrNoLocation)
 	}
@@ -81,41 +81,48 @@ func (r *reader) repaired(what string) {
 	}
 }
 
-func (r *reader) walk(parent node, holder rank, method string) {
+// walk hands down in about what the elements around a location say of it.
+func (r *reader) walk(parent node, holder rank, about Location) {
+	about.Timestamp = cmp.Or(readTime(parent.child("timestamp")), about.Timestamp)
 	for n := range parent.children() {
 		switch e := &n[0]; {
 		case e.is("device"):
-			r.walk(n, deviceHolder, method)
+			r.walk(n, deviceHolder, about)
 		case e.is("tuple"):
-			r.walk(n, tupleHolder, method)
+			r.walk(n, tupleHolder, about)
 		case e.is("person"):
-			r.walk(n, personHolder, method)
+			r.walk(n, personHolder, about)
 		case e.is("geopriv"):
-			r.walk(n, holder, n.find("method").token())
+			r.walk(n, holder, Location{
+				Method: n.find("method").token(), Timestamp: about.Timestamp,
+				Confidence: readConfidence(n.child("confidence")), Rules: readRules(n),
+			})
 		case e.is("location-info"):
-			r.readInfo(n, holder, method)
-		default:
-			r.walk(n, holder, method)
+			r.readInfo(n, holder, about)
+		case e.size > 0:
+			r.walk(n, holder, about)
 		}
 	}
 }
 
 // readInfo joins a shape and an address into one compound location. Any further one stands alone.
-func (r *reader) readInfo(info node, holder rank, method string) {
-	if strings.EqualFold(method, "derived") {
+func (r *reader) readInfo(info node, holder rank, about Location) {
+	if strings.EqualFold(about.Method, "derived") {
 		holder += derived
 	}
-	current := Location{Method: method}
+	about.Confidence = cmp.Or(readConfidence(info.find("confidence")), about.Confidence)
+	current, hasShape := about, false
 	flush := func() {
 		if current.Shape != nil || current.Civic != nil {
 			r.found = append(r.found, ranked{current, holder})
 		}
-		current = Location{Method: method}
+		current = about
 	}
 	for i := 1; i < len(info); i++ {
 		n := info.at(i)
 		switch kind := shapeKind(&n[0]); {
 		case n[0].is("relative-location"): // its shapes are offsets in metres (RFC 7035)
+			hasShape = true
 		case kind == "" && !n[0].is("civicAddress"):
 			continue // a wrapper, such as gml:location
 		case !n[0].closed:
@@ -130,9 +137,12 @@ func (r *reader) readInfo(info node, holder rank, method string) {
 			}
 			var err error
 			current.Shape, err = r.readShape(kind, n)
-			r.firstErr = cmp.Or(r.firstErr, err)
+			r.firstErr, hasShape = cmp.Or(r.firstErr, err), true
 		}
 		i += n[0].size
+	}
+	if !hasShape && info[0].closed {
+		current.Shape = r.readLooseShape(info)
 	}
 	flush()
 }

@@ -98,6 +98,29 @@ var shapes = []struct {
 	{"open ring", polygon("", "<posList>1 2 1 5 4 2</posList>"), triangle, "not closed"},
 	{"wrong dimension", polygon(`srsName="urn:ogc:def:crs:EPSG::4979"`, "<posList>1 2 1 5 4 2 1 2</posList>"), triangle, "dimension"},
 	{"a bad shape before a good one", point("NaN 1") + point("50.5 8.25"), atSpot, "left out a shape"},
+	{"bare text", "<Sphere> 50.5 8.25 12 <!-- 1 --><radius>30</radius></Sphere>", pidf.Shape{Kind: pidf.Sphere, Center: raised, Radius: 30}, "bare text"},
+	{"bare text after a measure", "<Circle><radius>30</radius><x/>50.5 8.25</Circle>", pidf.Shape{Kind: pidf.Circle, Center: spot, Radius: 30}, "bare text"},
+	{"a bare ring", polygon("", "1 2 1 5 4 2 1 2"), triangle, "bare text"},
+	{"pos3d", "<Point><pos3d>50.5 8.25 12</pos3d></Point>", pidf.Shape{Kind: pidf.Point, Center: raised}, ""},
+	{"no shape", "<gml:pos>50.5 8.25</gml:pos>", atSpot, "no shape"},
+	{"no shape and no pos", " 50.5 8.25 <confidence/>", atSpot, "no shape"},
+	{"text in a wrapper", "<gml:location>50.5 8.25</gml:location>", atSpot, "no shape"},
+	{"no shape but a radius", "<pos>50.5 8.25</pos><radius>30</radius>", pidf.Shape{Kind: pidf.Circle, Center: spot, Radius: 30}, "no shape"},
+	{
+		"no shape but axes", "50.5 8.25 12<semiMajorAxis>9</semiMajorAxis><semiMinorAxis>4</semiMinorAxis><verticalAxis>3</verticalAxis>" +
+			`<orientation uom="urn:ogc:def:uom:EPSG::9101">70</orientation>radians`,
+		pidf.Shape{Kind: pidf.Ellipsoid, Center: raised, SemiMajor: 9, SemiMinor: 4, Vertical: 3, Orientation: 70}, "no shape",
+	},
+	{
+		"degrees marked as radians", "<ArcBand><pos>50.5 8.25</pos><innerRadius>100</innerRadius><outerRadius>200</outerRadius>" +
+			`<startAngle uom="urn:ogc:def:uom:EPSG::9101">5</startAngle><openingAngle uom="urn:ogc:def:uom:EPSG::9101">10</openingAngle></ArcBand>`,
+		pidf.Shape{Kind: pidf.ArcBand, Center: spot, InnerRadius: 100, OuterRadius: 200, StartAngle: 5, OpeningAngle: 10}, "marked as radians",
+	},
+	{
+		"a unit in the text", "<Ellipse><pos>50.5 8.25</pos><semiMajorAxis>9</semiMajorAxis><semiMinorAxis>4</semiMinorAxis>" +
+			`<orientation uom="urn:ogc:def:uom:EPSG::9101">3 degrees</orientation></Ellipse>`,
+		pidf.Shape{Kind: pidf.Ellipse, Center: spot, SemiMajor: 9, SemiMinor: 4, Orientation: 3}, "",
+	},
 	{"relative offsets", point("50.5 8.25") + "<rel:relative-location>" + point("3 4") + "</rel:relative-location>", atSpot, ""},
 }
 
@@ -120,7 +143,7 @@ func TestRefusesWhatIsAmbiguousOrTooLarge(t *testing.T) {
 		"placeholder":     {document(point("0.0 0.0"))},
 		"no position":     {document("<Circle><radius>5</radius></Circle>"), document(polygon("", ""))},
 		"not in WGS 84":   {document(`<Point srsName="EPSG:31287"><pos>50 8</pos></Point>`)},
-		"no location":     {document(""), presence()},
+		"no location":     {document(""), presence(), document("unknown"), document(`<Curve srsName="EPSG:31287"><pos>50 8</pos></Curve>`)},
 		"not well-formed": {"", "<presence><tuple", "98.7", "<location-info><Point><pos>50.5 8.2"},
 		"32 deep":         {strings.Repeat("<a>", 40)},
 		"8192 elements":   {presence(strings.Repeat("<a/>", 9000))},
@@ -172,7 +195,7 @@ func TestSalvagesAWholeShapeFromADocumentCutShort(t *testing.T) {
 func TestMarshalIsReadBack(t *testing.T) {
 	origin := pidf.Origin{Entity: `sip:"a"&<b>@example.com`, ProvidedBy: "example.com", Time: time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)}
 	for _, c := range shapes {
-		want := pidf.Location{Shape: &c.want, Civic: map[string]string{"country": "DE", "RD": "</RD> & Co", "MP": "7"}, Method: "Cell"}
+		want := pidf.Location{Shape: &c.want, Civic: map[string]string{"country": "DE", "RD": "</RD> & Co", "MP": "7"}, Method: "Cell", Timestamp: "2030-01-02T03:04:05Z"}
 		text := pidf.Marshal(want, origin)
 		locations, repairs, err := pidf.Parse(text)
 		require.NoError(t, err)
@@ -187,6 +210,40 @@ func TestMarshalIsReadBack(t *testing.T) {
 		require.NoError(t, xml.Unmarshal(text, &strict))
 		assert.Equal(t, []string{origin.Entity, "2030-01-02T03:04:05Z", "example.com"}, []string{strict.Entity, strict.Time, strict.Provider})
 	}
+}
+
+func TestALocationKeepsItsTimeConfidenceAndRules(t *testing.T) {
+	locations, _, err := pidf.Parse([]byte(presence(
+		`<tuple><status><geopriv><location-info>`+point("1 1")+`<con:confidence pdf="normal">67</con:confidence></location-info>
+<usage-rules><gp:retransmission-allowed>yes</gp:retransmission-allowed><retention-expires>2031-01-01T01:00:00+01:00</retention-expires>
+<note-well>a &lt; b</note-well></usage-rules></geopriv></status><timestamp>2030-01-02T05:04:05.250+0200</timestamp></tuple>`,
+		`<tuple><geopriv><location-info>`+point("2 1")+`</location-info><confidence>low</confidence>
+<usage-rules><retransmission-allowed>no</retransmission-allowed></usage-rules></geopriv><timestamp>2030-01-02 03:04:05</timestamp></tuple>`,
+		`<tuple><geopriv><location-info>`+point("3 1")+`</location-info><usage-rules/></geopriv><timestamp>soon</timestamp></tuple>`)))
+	require.NoError(t, err)
+	require.Len(t, locations, 3)
+	for i, want := range []pidf.Location{
+		{
+			Timestamp: "2030-01-02T03:04:05.25Z", Confidence: &pidf.Confidence{Percent: 67, PDF: "normal"},
+			Rules: &pidf.UsageRules{RetransmissionAllowed: true, RetentionExpiry: "2031-01-01T00:00:00Z", NoteWell: "a < b"},
+		},
+		{Timestamp: "2030-01-02T03:04:05", Confidence: &pidf.Confidence{}, Rules: &pidf.UsageRules{}},
+		{},
+	} {
+		want.Shape = locations[i].Shape
+		assert.Equal(t, want, locations[i])
+		passedOn, _, err := pidf.Parse(pidf.Marshal(want, pidf.Origin{}))
+		require.NoError(t, err)
+		assert.Equal(t, []pidf.Location{want}, passedOn)
+	}
+	assert.Contains(t, string(pidf.Marshal(locations[0], pidf.Origin{Time: time.Now()})), "<timestamp>2030-01-02T03:04:05.25Z<")
+}
+
+func TestProviderInfoHasWhatItsSchemaRequires(t *testing.T) {
+	provider := func(o pidf.Origin) string { return string(pidf.Marshal(pidf.Location{Shape: &atSpot}, o)) }
+	assert.Regexp(t, "<DataProviderReference>.+<DataProviderString>example.com<.+<TypeOfProvider>.+<ContactURI>sip:example.com<.+<Language>en<",
+		provider(pidf.Origin{ProvidedBy: "example.com"}))
+	assert.Regexp(t, `<ContactURI>tel:\+431<.+<Language>de<`, provider(pidf.Origin{ProvidedBy: "example.com", ContactURI: "tel:+431", Language: "de"}))
 }
 
 func TestMarshalPairsShapesWithTheirDimensions(t *testing.T) {

@@ -13,6 +13,8 @@ var (
 	errRange       = errors.New("a latitude or longitude is out of range")
 )
 
+const bareRepair = "a position is bare text, outside gml:pos"
+
 // system is what a shape's srsName says of its coordinates.
 type system struct{ hasAltitude, longitudeFirst bool }
 
@@ -28,13 +30,20 @@ func readSystem(name string) (system, error) {
 	return system{}, errors.New("the coordinates are not in WGS 84")
 }
 
+var positionElements = [...]string{"pos", "coordinates", "posList", "pos3d"}
+
 func (r *reader) readCenter(n node, system system) (Position, error) {
-	for _, name := range [...]string{"pos", "coordinates", "posList"} {
+	for _, name := range positionElements {
 		if text := n.find(name).text(); text != "" {
 			return r.readPosition(text, system)
 		}
 	}
-	return Position{}, errNoPosition
+	text := bareText(n)
+	if text == "" {
+		return Position{}, errNoPosition
+	}
+	r.repaired(bareRepair)
+	return r.readPosition(text, system)
 }
 
 func (r *reader) readPosition(text string, system system) (Position, error) {
@@ -129,8 +138,8 @@ func (r *reader) degrees(word string) (value float64, axis byte, ok bool) {
 }
 
 // readList reads a posList. Its own ends, which must meet, overrule what it says of its dimension.
-func (r *reader) readList(n node, system system) ([]Position, error) {
-	words := r.split(nil, n.text())
+func (r *reader) readList(n node, text string, system system) ([]Position, error) {
+	words := r.split(nil, text)
 	step, other := 2, 3
 	if dimension := n.attribute("srsDimension"); dimension == "3" || dimension == "" && system.hasAltitude {
 		step, other = 3, 2

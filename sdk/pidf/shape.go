@@ -1,8 +1,10 @@
 package pidf
 
 import (
+	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -11,6 +13,9 @@ const (
 	maxVertices = 1024
 	maxLength   = 20e6 // metres: half way round the earth
 )
+
+// The EPSG codes of the units.
+const metres, radians, degrees = "9001", "9101", "9102"
 
 func shapeKind(e *element) ShapeKind {
 	for _, kind := range [...]ShapeKind{Point, Circle, Polygon, Ellipse, Ellipsoid, ArcBand, Sphere, Prism} {
@@ -57,8 +62,8 @@ func (r *reader) readMeasures(s *Shape, n node) bool {
 		s.Radius = read(r.length(n.find("radius")))
 	case Ellipse, Ellipsoid:
 		s.SemiMajor, s.SemiMinor = read(r.length(n.find("semiMajorAxis"))), read(r.length(n.find("semiMinorAxis")))
-		var oriented bool
-		if s.Orientation, oriented = r.angle(n.find("orientation")); !oriented && usable {
+		angles, oriented := r.angles(n, "orientation")
+		if s.Orientation = angles[0]; !oriented && usable {
 			r.repaired("an ellipse has no usable orientation; took the circle around it")
 			*s = Shape{Kind: Circle, Center: s.Center, Radius: max(s.SemiMajor, s.SemiMinor)}
 		}
@@ -67,7 +72,8 @@ func (r *reader) readMeasures(s *Shape, n node) bool {
 		}
 	case ArcBand:
 		s.InnerRadius, s.OuterRadius = read(r.length(n.find("innerRadius"))), read(r.length(n.find("outerRadius")))
-		s.StartAngle, s.OpeningAngle = read(r.angle(n.find("startAngle"))), read(r.angle(n.find("openingAngle")))
+		angles, ok := r.angles(n, "startAngle", "openingAngle")
+		s.StartAngle, s.OpeningAngle, usable = angles[0], angles[1], usable && ok
 		if s.InnerRadius > s.OuterRadius && usable {
 			r.repaired("the radii of an arc band are swapped")
 			s.InnerRadius, s.OuterRadius = s.OuterRadius, s.InnerRadius
@@ -83,8 +89,7 @@ func (r *reader) readMeasures(s *Shape, n node) bool {
 // epsgCode returns the number that ends a URN or URL, however its colons are placed.
 func epsgCode(name string) string { return name[strings.LastIndexAny(name, ":/#")+1:] }
 
-func (r *reader) number(n node) (float64, bool) {
-	text := n.text()
+func (r *reader) number(text string) (float64, bool) {
 	// Three digits after a comma may as well be thousands.
 	if whole, fraction, ok := strings.Cut(text, ","); ok && len(fraction) != 3 {
 		r.repaired("a number has a decimal comma")
@@ -102,9 +107,9 @@ func finite(text string) (float64, bool) {
 }
 
 func (r *reader) length(n node) (float64, bool) {
-	value, ok := r.number(n)
+	value, ok := r.number(n.text())
 	switch strings.ToLower(epsgCode(n.attribute("uom"))) {
-	case "9001", "", "m", "meter", "meters", "metre", "metres":
+	case metres, "", "m", "meter", "meters", "metre", "metres":
 	case "9002", "ft":
 		r.repaired("a length is in feet")
 		value *= 0.3048
@@ -120,13 +125,31 @@ func (r *reader) length(n node) (float64, bool) {
 	return value, true
 }
 
-func (r *reader) angle(n node) (float64, bool) {
-	value, ok := r.number(n)
-	if unit := strings.ToLower(epsgCode(n.attribute("uom"))); unit == "9101" || strings.HasPrefix(unit, "rad") {
-		r.repaired("an angle is in radians")
-		value *= 180 / math.Pi
+// angles reads a shape's angles in degrees. One over 2π that is marked as radians shows that all are degrees.
+func (r *reader) angles(shape node, names ...string) (values [2]float64, ok bool) {
+	var inRadians [2]bool
+	mismarked := slices.ContainsFunc(strings.Fields(shape.ownText()), func(word string) bool { return strings.HasPrefix(word, "deg") })
+	for i, name := range names {
+		n := shape.find(name)
+		number, unit, _ := strings.Cut(n.text(), " ")
+		if unit = strings.TrimSpace(unit); unit != "" && angleUnit(unit) == "" {
+			return values, false
+		}
+		if values[i], ok = r.number(number); !ok || math.Abs(values[i]) > 720 {
+			return [2]float64{}, false
+		}
+		inRadians[i] = angleUnit(cmp.Or(unit, n.attribute("uom"))) == radians
+		mismarked = mismarked || inRadians[i] && math.Abs(values[i]) > 2*math.Pi+0.02 // 6.3 is a full turn, rounded
 	}
-	return value, ok && math.Abs(value) <= 720
+	for i := range names {
+		if inRadians[i] && mismarked {
+			r.repaired("an angle in degrees is marked as radians")
+		} else if inRadians[i] {
+			r.repaired("an angle is in radians")
+			values[i] *= 180 / math.Pi
+		}
+	}
+	return values, true
 }
 
 func (r *reader) readRing(s *Shape, n node, system system) error {
@@ -136,18 +159,27 @@ func (r *reader) readRing(s *Shape, n node, system system) error {
 	var ring []Position
 	for i := 1; i < len(n) && !n[i].is("interior"); i++ {
 		switch {
-		case n[i].is("pos"):
+		case n[i].is("pos"), n[i].is("pos3d"):
 			position, err := r.readPosition(n.at(i).text(), system)
 			if err != nil {
 				return err
 			}
 			ring = append(ring, position)
 		case n[i].is("posList"), n[i].is("coordinates"):
-			positions, err := r.readList(n.at(i), system)
+			positions, err := r.readList(n.at(i), n.at(i).text(), system)
 			if err != nil {
 				return err
 			}
 			ring = append(ring, positions...)
+		}
+	}
+	if ring == nil {
+		if text := cmp.Or(bareText(n.find("LinearRing")), bareText(n)); text != "" {
+			r.repaired(bareRepair)
+			var err error
+			if ring, err = r.readList(n, text, system); err != nil {
+				return err
+			}
 		}
 	}
 	switch last := len(ring) - 1; {

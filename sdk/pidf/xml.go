@@ -162,6 +162,16 @@ func (n node) children() iter.Seq[node] {
 
 func (n node) at(i int) node { return n[i : i+n[i].size+1] }
 
+// child returns the first child of this name.
+func (n node) child(name string) node {
+	for child := range n.children() {
+		if child[0].is(name) {
+			return child
+		}
+	}
+	return nil
+}
+
 // find returns the first descendant of this name.
 func (n node) find(name string) node {
 	for i := 1; i < len(n); i++ {
@@ -224,5 +234,31 @@ func (n node) text() string {
 			out.WriteString(strings.TrimSuffix(data, "]]>"))
 		}
 		content = content[end:]
+	}
+}
+
+// ownText returns the character data that lies in none of the element's children.
+func (n node) ownText() string {
+	if len(n) == 0 {
+		return ""
+	}
+	var out strings.Builder
+	for content, depth := n[0].content, 0; ; {
+		text, _, more := strings.Cut(content, "<")
+		if depth == 0 {
+			out.WriteString(text + " ")
+		}
+		if !more {
+			return strings.TrimSpace(html.UnescapeString(out.String()))
+		}
+		content = content[len(text):]
+		tag := content[:max(markupLength(content), 1)]
+		switch {
+		case strings.HasPrefix(tag, "</"):
+			depth--
+		case !strings.HasPrefix(tag, "<!") && !strings.HasPrefix(tag, "<?") && !strings.HasSuffix(tag, "/>"):
+			depth++
+		}
+		content = content[len(tag):]
 	}
 }
