@@ -32,7 +32,8 @@ func (e *heldError) Error() string { return e.code + ": " + e.message }
 
 var (
 	// errNoCall is the one answer for a call that is over, private or another PSAP's, so that they look alike.
-	errNoCall       = &heldError{"notLocatable", "No call of yours has this reference"}
+	// notLocatable would forbid the PSAP to ask about any other call (RFC 5985 §6.3).
+	errNoCall       = &heldError{"locationUnknown", "No call of yours has this reference"}
 	errNoPlace      = &heldError{"locationUnknown", "The caller's location is not known yet"}
 	errWrongType    = &heldError{"cannotProvideLiType", "The location is not known in the form asked for"}
 	errStore        = &heldError{"generalLisError", "The call store is unavailable"}
@@ -49,9 +50,12 @@ type locationRequest struct {
 	types     []string
 	exact     bool
 	hasDevice bool
-	// references are the telephone numbers among the device's identities, as tel: URIs.
-	references []string
+	// references are the telephone numbers among the device's identities.
+	references []reference
 }
+
+// reference is a number as a tel: URI, with the element and the text in which the client gave it.
+type reference struct{ number, element, text string }
 
 // parseRequest goes by local names alone, since clients get namespaces wrong.
 func parseRequest(body []byte) (request locationRequest, err error) {
@@ -116,18 +120,22 @@ func (r *locationRequest) end(path []string, text string) error {
 			r.types = nil
 		}
 	case "device/uri":
-		r.addReference(sipmsg.ParseURI(sipmsg.ParseAddress(text).URI).Number())
-	case "device/e164", "device/msisdn":
-		r.addReference(sipmsg.URI{Scheme: "tel", User: text}.Number())
+		r.addReference(sipmsg.ParseURI(sipmsg.ParseAddress(text).URI).Number(), path[1], text)
+	case "device/msisdn", "device/mdn", "device/e164":
+		number := sipmsg.URI{Scheme: "tel", User: text}.Number()
+		r.addReference(number, path[1], text)
+		if path[1] == "mdn" && len(number) == 10 { // North American networks leave out their country code
+			r.addReference("1"+number, path[1], text)
+		}
 	}
 	return nil
 }
 
 // addReference takes a number with or without its plus sign, which gateways drop.
-func (r *locationRequest) addReference(number string) {
+func (r *locationRequest) addReference(number, element, text string) {
 	const most = 4
 	if number != "" && len(r.references) < most {
-		r.references = append(r.references, "tel:+"+strings.TrimPrefix(number, "+"))
+		r.references = append(r.references, reference{"tel:+" + strings.TrimPrefix(number, "+"), element, text})
 	}
 }
 
@@ -136,6 +144,8 @@ type locationResponse struct {
 	url     string
 	expires time.Time
 	pidf    []byte
+	// used is the identity that the call was found by, if any.
+	used reference
 }
 
 func (r *locationResponse) marshal() []byte {
@@ -148,6 +158,11 @@ func (r *locationResponse) marshal() []byte {
 	}
 	if _, presence, found := bytes.Cut(r.pidf, []byte("?>")); found {
 		out.Write(bytes.TrimSpace(presence))
+	}
+	if r.used.element != "" { // Without it, the client must assume that it was itself located (RFC 6155 §2.2).
+		out.WriteString(`<device xmlns="` + idNamespace + `"><` + r.used.element + ">")
+		_ = xml.EscapeText(&out, []byte(r.used.text))
+		out.WriteString("</" + r.used.element + "></device>")
 	}
 	out.WriteString("</locationResponse>\n")
 	return out.Bytes()

@@ -103,7 +103,7 @@ func (l *LRF) dereference(ctx context.Context, asker *psap, ticket string, reque
 	if err != nil {
 		return nil, err
 	}
-	return l.answer(caller, request, "", "")
+	return l.answer(caller, request, reference{}, "")
 }
 
 func (l *LRF) lookUp(ctx context.Context, asker *psap, request locationRequest) (*locationResponse, error) {
@@ -111,7 +111,7 @@ func (l *LRF) lookUp(ctx context.Context, asker *psap, request locationRequest) 
 		return nil, errNoIdentifier
 	}
 	for _, reference := range request.references {
-		callKey, err := l.store.Owner(ctx, reference)
+		callKey, err := l.store.Owner(ctx, reference.number)
 		caller, err := l.caller(ctx, asker, callKey, err)
 		if errors.Is(err, errNoCall) {
 			continue
@@ -144,7 +144,7 @@ func (l *LRF) caller(ctx context.Context, asker *psap, callKey string, err error
 }
 
 // answer gives the forms that were asked for. Unless exact is set, another form is better than none (RFC 5985 §6.2).
-func (l *LRF) answer(caller *Caller, request locationRequest, entity, url string) (*locationResponse, error) {
+func (l *LRF) answer(caller *Caller, request locationRequest, used reference, url string) (*locationResponse, error) {
 	var place pidf.Location
 	if caller.Place != nil {
 		place = *caller.Place
@@ -165,9 +165,9 @@ func (l *LRF) answer(caller *Caller, request locationRequest, entity, url string
 			place.Civic = nil
 		}
 	}
-	response := &locationResponse{url: url, expires: time.Now().Add(askedURLLife)}
+	response := &locationResponse{url: url, used: used, expires: time.Now().Add(askedURLLife)}
 	if place.Shape != nil || len(place.Civic) > 0 {
-		response.pidf = pidf.Marshal(place, pidf.Origin{Entity: entity, ProvidedBy: l.network, Time: caller.Time})
+		response.pidf = pidf.Marshal(place, pidf.Origin{Entity: used.number, ProvidedBy: l.network, Time: caller.Time})
 	}
 	return response, nil
 }

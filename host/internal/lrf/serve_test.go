@@ -100,7 +100,7 @@ func TestPSAPFollowsTheCallerUntilTheCallEnds(t *testing.T) {
 		}
 	}
 	live.Delete(callKey)
-	assert.Equal(t, "notLocatable", held(t, query(l, westToken, "/", request(byNumber))).Code)
+	assert.Equal(t, "locationUnknown", held(t, query(l, westToken, "/", request(byNumber))).Code)
 	assert.Equal(t, http.StatusNotFound, query(l, westToken, url, "").Code)
 }
 
@@ -195,7 +195,7 @@ func TestRequestsAsClientsWriteThem(t *testing.T) {
 		"\ufeff<h:locationRequest xmlns:h='x'>" + byNumber + "</h:locationRequest>": "",
 		`<?xml version="1.0" encoding="ISO-8859-1"?>` + request(byNumber)[21:]:      "",
 		`<?xml version="1.0" encoding="utf-16"?>` + request(byNumber)[21:]:          "",
-		device("<uri>tel:+12025550107</uri>"):                                       "notLocatable",
+		device("<uri>tel:+12025550107</uri>"):                                       "locationUnknown",
 		device("<uri>sip:alice@ims.example</uri>"):                                  "badIdentifier",
 		request(""):             "badIdentifier",
 		`<findService/>`:        "unsupportedMessage",
@@ -206,6 +206,27 @@ func TestRequestsAsClientsWriteThem(t *testing.T) {
 	} {
 		assert.Equal(t, code, held(t, query(l, westToken, "/", body)).Code, body)
 	}
+}
+
+func TestEchoesTheIdentityThatItUsed(t *testing.T) {
+	l, _, url := withCall(t)
+	for _, identity := range []string{
+		"<uri>sip:+12025550100@ims.example;a=b&amp;c</uri>", "<msisdn>12025550100</msisdn>", "<mdn>12025550100</mdn>", "<mdn>202-555-0100</mdn>",
+	} {
+		w := query(l, westToken, "/", request("<device><uri>tel:+12025550107</uri>"+identity+"</device>"))
+		assert.NotNil(t, held(t, w).place.Shape, identity)
+		assert.Contains(t, w.Body.String(), `</presence><device xmlns="`+idNamespace+`">`+identity+"</device></locationResponse>")
+	}
+	assert.NotContains(t, query(l, westToken, url, "").Body.String(), "<device")
+}
+
+func TestAPlaceKeepsItsOwnTimeConfidenceAndRules(t *testing.T) {
+	l, live, url := withCall(t)
+	caller := at(47.5)
+	caller.Place.Timestamp, caller.Place.Confidence = "2026-03-01T11:58:00Z", &pidf.Confidence{Percent: 68, PDF: "normal"}
+	caller.Place.Rules = &pidf.UsageRules{RetentionExpiry: "2026-03-02T00:00:00Z"}
+	live.Store(callKey, caller)
+	assert.Equal(t, *caller.Place, held(t, query(l, westToken, url, "")).place)
 }
 
 func TestHTTP(t *testing.T) {
@@ -285,7 +306,7 @@ func FuzzParseRequest(f *testing.F) {
 			require.NoError(t, err)
 		}
 		for _, reference := range parsed.references {
-			require.Regexp(t, `^tel:\+[0-9*#]*$`, reference)
+			require.Regexp(t, `^tel:\+[0-9*#]*$`, reference.number)
 		}
 	})
 }
