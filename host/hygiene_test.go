@@ -1,10 +1,14 @@
 package host_test
 
 import (
+	"context"
+	"errors"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/mayday/mayday/plugins"
+	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
@@ -45,4 +49,51 @@ func TestOnlyABelievedCallbackKeepsItsMark(t *testing.T) {
 func TestPrefixesReachAPluginInItsOwnProcess(t *testing.T) {
 	o := newOperator(t, patient+"numbers: {prefixes: [9]}").start(nil)
 	assert.Equal(t, "urn:service:sos.fire", o.result(invite(t, "sip:9118%23@pbx.example"), "").URI)
+}
+
+func TestPrivacyCoversAdditionalData(t *testing.T) {
+	block := func(name, content string) []byte {
+		return []byte(`<b xmlns="urn:ietf:params:xml:ns:EmergencyCallData:` + name + `">` + content + "</b>")
+	}
+	const msd, providerType = "<cid:msd@car>;purpose=EmergencyCallData.eCall.MSD", "application/EmergencyCallData.ProviderInfo+xml"
+	withData := func(m *sipmsg.Message, provider string) *sipmsg.Message {
+		m = with(m, "Privacy: id", "Call-Info: <https://secret.example/1>;purpose=icon, "+msd+", <cid:secret%401>;purpose=EmergencyCallData.Comment",
+			"Call-Info: <sip:secret@example.net>;purpose=info, <cid:p@car>;purpose=EmergencyCallData.ProviderInfo")
+		for _, edit := range []sdk.Edit{
+			sdk.AddPart("application/EmergencyCallData.eCall.MSD", "msd@car", []byte{3, 0}),
+			sdk.AddPart("application/EmergencyCallData.Comment+xml", "secret@1", []byte("secret")),
+			sdk.AddPart("application/xml", "", block("SubscriberInfo", "secret")),
+			sdk.AddPart(providerType, "p@car", block("ProviderInfo", provider)),
+		} {
+			edit.Apply(m, 0)
+		}
+		return m
+	}
+	const owner, carrier = "<TypeOfProvider> Client </TypeOfProvider>secret", "<TypeOfProvider>Telematics Provider</TypeOfProvider>"
+	for _, settings := range []string{"", "policy: {settings: {nena_identifiers: true}}"} {
+		o, first := inline(t, settings), invite(t, sosURN)
+		for _, m := range []*sipmsg.Message{first, fromCaller(t, first, "INFO"), fromCaller(t, invite(t, sosURN), "INFO")} {
+			out := o.result(withData(m, owner), "")
+			assert.NotRegexp(t, "secret|p@car", string(out.Bytes()))
+			assert.Equal(t, msd, out.List("Call-Info")[0])
+			assert.Equal(t, []byte{3, 0}, out.Parts()[len(out.Parts())-1].Content)
+		}
+		out := o.result(withData(invite(t, sosURN), carrier), "")
+		assert.Contains(t, string(out.Body), carrier)
+		assert.Contains(t, out.List("Call-Info")[1], "p@car")
+	}
+	assert.Contains(t, string(inline(t, "").result(withData(invite(t, sosURN), owner), "role=pcscf").Body), owner, "an E-CSCF gets all")
+
+	bundled := plugins.Bundled()
+	healthy := bundled["identity"]
+	bundled["identity"] = func(ctx context.Context, config sdk.Config) (*sdk.Plugin, error) {
+		plugin, err := healthy(ctx, config)
+		plugin.Apply = func(context.Context, *sdk.Request) (sdk.Result, error) { return sdk.Result{}, errors.New("down") }
+		return plugin, err
+	}
+	m := withData(invite(t, sosURN), owner)
+	out := parse(t, newOperator(t, patient).start(bundled).process(m, "").Result(m.Bytes()))
+	assert.NotRegexp(t, "secret", string(out.Body))
+	assert.NotRegexp(t, "https|sip:secret", out.List("Call-Info"))
+	assert.Contains(t, out.List("Call-Info"), msd)
 }

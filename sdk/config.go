@@ -35,6 +35,10 @@ type Network struct {
 	// PathURI is what the P-CSCF puts in Path when a handset registers.
 	PathURI string
 	Numbers sos.Numbers
+	// ContactURI is where a PSAP reaches the operator's staff, and Language is what they speak. Either may be empty.
+	ContactURI, Language string
+	// NENAIdentifiers is policy's setting of that name, for a plugin that needs them before policy has decided.
+	NENAIdentifiers bool
 }
 
 // Path resolves a path from the settings, which is relative to the config file.

@@ -38,6 +38,12 @@ func RemoveToken(header, token string) Edit {
 	return Edit{op: pb.Edit_REMOVE_TOKEN, name: header, value: token}
 }
 
+// KeepEntries takes out of the comma list in all headers of this name each entry that begins with none of
+// the prefixes, in any case. A header that is left empty goes.
+func KeepEntries(header string, prefixes ...string) Edit {
+	return Edit{op: pb.Edit_KEEP_ENTRIES, name: header, content: []byte(strings.Join(prefixes, "\n"))}
+}
+
 // Anonymize takes the identity out of From, To or Contact, and keeps what the dialog needs (RFC 3323 §4.1.1).
 func Anonymize(name string) Edit { return Edit{op: pb.Edit_ANONYMIZE, name: name} }
 
@@ -74,7 +80,7 @@ func (e Edit) Check(message *sipmsg.Message) error {
 		return fmt.Errorf("edit of %.40q: a name or value must not hold CR, LF or NUL", e.name)
 	}
 	switch e.op {
-	case pb.Edit_ADD_HEADER, pb.Edit_SET_HEADER, pb.Edit_REMOVE_HEADER, pb.Edit_ANONYMIZE:
+	case pb.Edit_ADD_HEADER, pb.Edit_SET_HEADER, pb.Edit_REMOVE_HEADER, pb.Edit_ANONYMIZE, pb.Edit_KEEP_ENTRIES:
 		return e.checkHeader(message)
 	case pb.Edit_REMOVE_TOKEN:
 		if !sipmsg.IsToken(e.value) {
@@ -133,7 +139,12 @@ func (e Edit) Apply(message *sipmsg.Message, target int) {
 	case pb.Edit_REMOVE_HEADER:
 		message.Remove(e.name)
 	case pb.Edit_REMOVE_TOKEN:
-		message.RemoveToken(e.name, e.value)
+		message.RemoveEntries(e.name, func(entry string) bool {
+			token, _ := sipmsg.CutParams(entry)
+			return strings.EqualFold(token, e.value)
+		})
+	case pb.Edit_KEEP_ENTRIES:
+		message.RemoveEntries(e.name, func(entry string) bool { return !e.keeps(entry) })
 	case pb.Edit_ANONYMIZE:
 		anonymize(message, e.name)
 	case pb.Edit_SET_URI:
@@ -148,6 +159,15 @@ func (e Edit) Apply(message *sipmsg.Message, target int) {
 	case pb.Edit_REMOVE_PARTS:
 		message.RemoveParts(e.removes)
 	}
+}
+
+func (e Edit) keeps(entry string) bool {
+	for prefix := range strings.SplitSeq(string(e.content), "\n") {
+		if prefix != "" && len(entry) >= len(prefix) && strings.EqualFold(entry[:len(prefix)], prefix) {
+			return true
+		}
+	}
+	return false
 }
 
 func (e Edit) removes(part sipmsg.Part) bool {

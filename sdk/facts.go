@@ -48,9 +48,13 @@ type Registration struct {
 type Access struct {
 	// Type is the access type or class in upper case, such as "3GPP-E-UTRAN-FDD".
 	Type string `json:"type"`
-	// PLMN is the network of the caller's cell as "MCC-MNC", such as "001-01".
+	// HandsetType is the handset's own word for it, where Type is the network's and differs.
+	HandsetType string `json:"handset_type,omitempty"`
+	// PLMN is the network of the caller's cell as "MCC-MNC", such as "001-01". A stale or misspelt cell gives none.
 	PLMN string `json:"plmn,omitempty"`
-	// Cell is the cell's identifier as the header has it, in upper case.
+	// OtherPLMN is what PLMN would be with the other length of MNC, where the cell's digits leave that open.
+	OtherPLMN string `json:"other_plmn,omitempty"`
+	// Cell is the cell's identifier as the header has it, in upper case. A stale one is left out.
 	Cell string `json:"cell,omitempty"`
 	// Line identifies a fixed line or a Wi-Fi access point.
 	Line string `json:"line,omitempty"`
@@ -68,6 +72,25 @@ type Location struct {
 	PSAPs []PSAP `json:"psaps"`
 	// Tried lists each source that was tried, in order.
 	Tried []Attempt `json:"tried"`
+	// Candidates are the places that the sources gave, the best first.
+	Candidates []Candidate `json:"candidates,omitempty"`
+	// Doubtful tells that Source gave a stale place or a misspelt cell, which is no ground to turn a caller away.
+	Doubtful bool `json:"doubtful,omitempty"`
+}
+
+// Candidate is one place that a source gave, and how good it is.
+type Candidate struct {
+	Source string `json:"source"`
+	// Age is in seconds. It is nil when the source does not tell, and for an address that someone entered.
+	Age *int `json:"age,omitempty"`
+	// Uncertainty is how far the shape reaches from its middle, in metres. It is 0 for a point or an address.
+	Uncertainty int `json:"uncertainty,omitempty"`
+	// Confidence is the chance that the caller is in that shape, in percent. It is 0 when it is unknown.
+	Confidence int `json:"confidence,omitempty"`
+	// Flaw is why it yields to a better one: "stale", "coarse", "vague" or "derived".
+	Flaw string `json:"flaw,omitempty"`
+	// PSAP is the first that it maps to. For one that was not needed, only the local data is asked.
+	PSAP string `json:"psap,omitempty"`
 }
 
 // PSAP is an answering point that a location maps to.
@@ -85,8 +108,8 @@ type PSAP struct {
 // Attempt is one source of location and what came of it. It holds no identity or position.
 type Attempt struct {
 	Source string `json:"source"`
-	// Outcome is "mapped", "unmapped" (a place that no PSAP serves), "unknown" (the source does not know
-	// the caller), "unreadable", "refused" (not allowed to ask) or "failed" (a server's fault).
+	// Outcome is "mapped", "unmapped" (a place that no PSAP serves), "yielded" (to a better place), "unknown"
+	// (the source does not know the caller), "unreadable", "refused" (not allowed to ask) or "failed" (a server's fault).
 	Outcome string `json:"outcome"`
 	// Detail gives the cause, or what had to be repaired.
 	Detail string `json:"detail,omitempty"`

@@ -45,8 +45,16 @@ func TestRemoveTokenLeavesTheRestAsItArrived(t *testing.T) {
 	assert.Contains(t, string(message.Bytes()), "Urgent\r\n"+kept+"REQUIRE: a, b\r\n")
 }
 
+func TestKeepEntries(t *testing.T) {
+	message := sdktest.Message(t, invite+"Call-Info: <https://a>;x=\"b,<cid:\" ,<CID:1>\nCall-Info: <sip:a>\nCall-Info: <cid:2>,<urn:a>\n")
+	sdk.KeepEntries("Call-Info", "<cid:", "<urn:").Apply(message, 0)
+	assert.Equal(t, []string{"<CID:1>", "<cid:2>,<urn:a>"}, message.Values("Call-Info"))
+	sdk.KeepEntries("Call-Info").Apply(message, 0)
+	assert.False(t, message.Has("Call-Info"))
+}
+
 func TestARequestAndItsResultCrossTheWireWhole(t *testing.T) {
-	network := sdk.Network{Name: "example.net", PathURI: "sip:p", Numbers: sos.Numbers{
+	network := sdk.Network{Name: "example.net", PathURI: "sip:p", ContactURI: "tel:+1", Language: "de", NENAIdentifiers: true, Numbers: sos.Numbers{
 		Local: map[string]sos.Service{"112": "sos"}, Partners: map[string]sos.Service{"000": "sos.fire"}, Prefixes: []string{"9"},
 	}}
 	sent := sdk.Request{

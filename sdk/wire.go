@@ -45,12 +45,13 @@ func configToWire(c Config) *pb.Config {
 		LocalNumbers:   retype[string](c.Network.Numbers.Local),
 		PartnerNumbers: retype[string](c.Network.Numbers.Partners),
 		NumberPrefixes: c.Network.Numbers.Prefixes,
+		ContactUri:     c.Network.ContactURI, Language: c.Network.Language, NenaIdentifiers: c.Network.NENAIdentifiers,
 	}
 }
 
 func configFromWire(c *pb.Config) Config {
 	return Config{File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, Network: Network{
-		Name: c.NetworkName, PathURI: c.PathUri,
+		Name: c.NetworkName, PathURI: c.PathUri, ContactURI: c.ContactUri, Language: c.Language, NENAIdentifiers: c.NenaIdentifiers,
 		Numbers: sos.Numbers{
 			Local: retype[sos.Service](c.LocalNumbers), Partners: retype[sos.Service](c.PartnerNumbers), Prefixes: c.NumberPrefixes,
 		},

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/sdk/sos"
 )
@@ -18,11 +19,26 @@ type Network struct {
 	Name         string   `yaml:"name"`
 	PathURI      string   `yaml:"path_uri"`
 	TrustedPeers []string `yaml:"trusted_peers"`
+	// ContactURI and Language tell a PSAP how to reach the operator's staff.
+	ContactURI string `yaml:"contact_uri"`
+	Language   string `yaml:"language"`
 
 	trusted []netip.Prefix
 }
 
-var domainName = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?$`)
+var (
+	domainName  = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?$`)
+	languageTag = regexp.MustCompile(`^[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*$`)
+)
+
+// networkForPlugins is what each plugin is told of the network.
+func (c *Config) networkForPlugins() sdk.Network {
+	n := &c.Network
+	return sdk.Network{
+		Name: n.Name, PathURI: n.PathURI, Numbers: c.Numbers, ContactURI: n.ContactURI, Language: n.Language,
+		NENAIdentifiers: c.Policy.Settings.NENAIdentifiers,
+	}
+}
 
 func (n *Network) check(c *checker) {
 	if n.Name == "" {
@@ -32,6 +48,12 @@ func (n *Network) check(c *checker) {
 		c.fail("network.name", "%q is not a domain name", n.Name)
 	}
 	c.sipURI("network.path_uri", n.PathURI)
+	if uri := sipmsg.ParseURI(n.ContactURI); n.ContactURI != "" && (!sipmsg.IsSafeURI(n.ContactURI) || uri.Host == "" && !uri.IsTel()) {
+		c.fail("network.contact_uri", "%q is not a tel:, sip: or sips: URI", n.ContactURI)
+	}
+	if n.Language != "" && !languageTag.MatchString(n.Language) {
+		c.fail("network.language", "%q is not a language tag such as en or de-AT", n.Language)
+	}
 	for i, peer := range n.TrustedPeers {
 		prefix, err := netip.ParsePrefix(peer)
 		if address, notAddress := netip.ParseAddr(peer); notAddress == nil {

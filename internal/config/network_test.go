@@ -28,3 +28,14 @@ func TestDiallingPrefixes(t *testing.T) {
 		assert.ErrorContains(t, err, "line 2: numbers.prefixes.1")
 	}
 }
+
+func TestWhatPluginsAreToldOfTheNetwork(t *testing.T) {
+	cfg, err := loadNumbers(t, "{}\nnetwork: {contact_uri: 'tel:+431', language: de-AT}\npolicy: {settings: {nena_identifiers: true}}")
+	require.NoError(t, err)
+	network := cfg.networkForPlugins()
+	assert.Equal(t, []any{"tel:+431", "de-AT", true}, []any{network.ContactURI, network.Language, network.NENAIdentifiers})
+
+	_, err = loadNumbers(t, "{}\nnetwork: {contact_uri: '+431', language: German}")
+	assert.ErrorContains(t, err, "line 3: network.contact_uri")
+	assert.ErrorContains(t, err, "line 3: network.language")
+}

@@ -2,8 +2,6 @@ package emergencydetect
 
 import (
 	"context"
-	"crypto/rand"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -42,25 +40,33 @@ func (p *plugin) mark(_ context.Context, r *sdk.Request) (sdk.Result, error) {
 }
 
 // identify adds the identifiers that the first element of a NENA i3 network assigns and later ones keep.
+// It only takes entries out and adds its own, so that none comes back which privacy has removed.
 func (p *plugin) identify(r *sdk.Request) []sdk.Edit {
+	call, incident := r.NENAIdentifiers(p.network.Name)
 	infos := r.Message.List("Call-Info")
-	if r.Traits.Has(sdk.Private) { // the links that privacy has removed must not come back
-		infos = slices.DeleteFunc(infos, func(info string) bool { return strings.Contains(strings.ToLower(info), "<http") })
-	}
-	for _, id := range [][2]string{{"callid", "emergency-CallId"}, {"incidentid", "emergency-IncidentId"}} {
-		isIt := func(info string) bool {
-			return strings.EqualFold(sipmsg.ParseAddress(info).Params.Get("purpose"), id[1])
+	var added []sdk.Edit
+	var claimed []string
+	for _, id := range [][2]string{{call, "emergency-CallId"}, {incident, "emergency-IncidentId"}} {
+		given := false
+		for _, info := range infos {
+			if address := sipmsg.ParseAddress(info); !strings.EqualFold(address.Params.Get("purpose"), id[1]) {
+				continue
+			} else if address.URI == id[0] {
+				given = true
+			} else {
+				claimed = append(claimed, strings.ToLower(info))
+			}
 		}
-		if !r.Context.Trusted {
-			infos = slices.DeleteFunc(infos, isIt)
-		}
-		if !slices.ContainsFunc(infos, isIt) {
-			infos = append(infos, fmt.Sprintf("<urn:emergency:uid:%s:%s:%s>;purpose=%s", id[0], rand.Text(), p.network.Name, id[1]))
+		if !given {
+			added = append(added, sdk.AddHeader("Call-Info", "<"+id[0]+">;purpose="+id[1]))
 		}
 	}
-	edits := []sdk.Edit{sdk.RemoveHeader("Call-Info")}
-	for _, info := range infos {
-		edits = append(edits, sdk.AddHeader("Call-Info", info))
+	if len(claimed) == 0 {
+		return added
 	}
-	return edits
+	kept := slices.DeleteFunc(infos, func(info string) bool {
+		info = strings.ToLower(info)
+		return slices.ContainsFunc(claimed, func(claim string) bool { return strings.HasPrefix(claim, info) })
+	})
+	return append([]sdk.Edit{sdk.KeepEntries("Call-Info", kept...)}, added...)
 }

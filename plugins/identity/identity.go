@@ -39,14 +39,14 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 	claims := remove(asserted, "P-Asserted-Service", "Remote-Party-ID")
 	return &sdk.Plugin{
 		Apply: p.apply,
-		ApplyWhen: []sdk.Filter{
+		ApplyWhen: append([]sdk.Filter{
 			{All: first | sdk.Identified},
 			{All: first | sdk.Numbered},
 			{All: first | sdk.Private},
 			{All: first, Headers: []string{preferred}},
 			{All: sdk.Undetected | sdk.Response | sdk.ToCaller, Methods: []string{"INVITE"}},
 			{All: sdk.Saved | sdk.Private},
-		},
+		}, withData...),
 		Standing: append([]sdk.Standing{
 			// RFC 3325 §5, RFC 6050 §5.1.2, RFC 7135 §5
 			{When: untrusted, Edits: append(remove(preferred), claims...)},
@@ -74,7 +74,10 @@ func (p *plugin) apply(_ context.Context, r *sdk.Request) (sdk.Result, error) {
 	if r.Traits.Has(sdk.Undetected|sdk.Response|sdk.ToCaller) && r.Message.Status < 300 {
 		result.Edits = []sdk.Edit{tellHandset(r)}
 	}
-	if r.Traits.Has(sdk.Private) {
+	if r.Traits.Has(sdk.Private) && !r.Traits.Has(sdk.ToCaller) {
+		result.Edits = append(result.Edits, withholdBlocks(r)...)
+	}
+	if r.Traits.Has(sdk.Private) && r.Traits&(sdk.Initial|sdk.Saved) != 0 {
 		return result, keepPrivate(r, &result)
 	}
 	return result, nil

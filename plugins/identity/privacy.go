@@ -16,15 +16,11 @@ var withhold = []sdk.Standing{
 			asserted, preferred, "Remote-Party-ID", "Identity", "Reply-To", "Organization", "Referred-By",
 			"Authorization", "Proxy-Authorization", "P-Visited-Network-ID", "P-Served-User",
 			"History-Info", "Diversion", "Subject", "In-Reply-To", "User-Agent", "Server",
-		), sdk.Anonymize("Contact"),
-			// RFC 7852's blocks on the subscriber and the device
-			sdk.RemoveParts("application/EmergencyCallData.SubscriberInfo+xml"),
-			sdk.RemoveParts("application/EmergencyCallData.DeviceInfo+xml")),
+		), sdk.Anonymize("Contact")),
 	},
-	{ // a link to the caller's card, picture or data; one to a body part, such as a vehicle's data, stays
-		When:  sdk.Filter{All: sdk.Private, None: sdk.ToCaller, Headers: []string{"Call-Info"}, Containing: "<http"},
-		Edits: remove("Call-Info"),
-	},
+	{When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller}, Edits: withholdOwnersData},
+	// Only Apply can tell the handset's own ProviderInfo from a carrier's.
+	{When: sdk.Filter{All: sdk.Private | sdk.Failed, None: sdk.ToCaller}, Edits: removeBlocks(providerInfo)},
 	{When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller | sdk.Response}, Edits: []sdk.Edit{sdk.Anonymize("From")}},
 	{When: sdk.Filter{All: sdk.Private | sdk.Response, None: sdk.ToCaller}, Edits: []sdk.Edit{sdk.Anonymize("To")}},
 }

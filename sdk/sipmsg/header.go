@@ -138,19 +138,23 @@ func (hs Headers) List(name string) []string {
 
 // Lists tells whether a header such as Supported or Allow names this token, in any case.
 func (hs Headers) Lists(name, token string) bool {
-	return slices.ContainsFunc(hs.List(name), func(entry string) bool { return isEntry(entry, token) })
-}
-
-func isEntry(entry, token string) bool {
-	value, _ := CutParams(entry)
-	return strings.EqualFold(value, token)
+	return slices.ContainsFunc(hs.List(name), func(entry string) bool {
+		value, _ := CutParams(entry)
+		return strings.EqualFold(value, token)
+	})
 }
 
 // Addresses returns the entries of a header such as Contact or Route.
 func (hs Headers) Addresses(name string) []Address {
 	var addresses []Address
+	// These two have no parameters of their own, so any that follow a bare URI are the URI's (RFC 3325 §9.1).
+	isIdentity := strings.EqualFold(name, "P-Asserted-Identity") || strings.EqualFold(name, "P-Preferred-Identity")
 	for _, entry := range hs.List(name) {
-		addresses = append(addresses, ParseAddress(entry))
+		address := ParseAddress(entry)
+		if isIdentity && indexOutside(entry, '<') < 0 {
+			address = Address{URI: address.URI + address.Params.String()}
+		}
+		addresses = append(addresses, address)
 	}
 	return addresses
 }

@@ -171,20 +171,19 @@ func (m *Message) Remove(name string) {
 	}
 }
 
-// RemoveToken takes a token, in any case, out of the list in each header of this name. A header that is left
-// empty goes, and one without the token stays as it arrived.
-func (m *Message) RemoveToken(name, token string) {
-	if !m.Lists(name, token) {
+// RemoveEntries takes the entries that match out of the comma list in each header of this name. A header that
+// is left empty goes, and one without such an entry stays as it arrived.
+func (m *Message) RemoveEntries(name string, match func(entry string) bool) {
+	if !slices.ContainsFunc(m.List(name), match) {
 		return
 	}
 	kept := make(Headers, 0, len(m.Headers))
 	for _, h := range m.Headers {
-		if (Headers{h}).Lists(name, token) {
-			others := slices.DeleteFunc(Split(h.Value, ','), func(entry string) bool { return isEntry(entry, token) })
-			if len(others) == 0 {
+		if entries := (Headers{h}).List(name); slices.ContainsFunc(entries, match) {
+			if entries = slices.DeleteFunc(entries, match); len(entries) == 0 {
 				continue
 			}
-			h = NewHeader(h.Name, strings.Join(others, ", "))
+			h = NewHeader(h.Name, strings.Join(entries, ", "))
 		}
 		kept = append(kept, h)
 	}

@@ -15,3 +15,10 @@ func TestRoutingNumbersMayHaveHexDigits(t *testing.T) {
 	}
 	assert.Equal(t, "tel:1982C21", ParseURI("tel:1982c-21;phone-context=+49").Identity())
 }
+
+func TestAnIdentitysParametersAreItsURIs(t *testing.T) {
+	const value = "sip:+431@example.net ;user=phone, <tel:1;phone-context=+43>"
+	headers := Headers{NewHeader("p-asserted-identity", value), NewHeader("Contact", value)}
+	assert.Equal(t, []Address{{URI: "sip:+431@example.net;user=phone"}, {URI: "tel:1;phone-context=+43"}}, headers.Addresses("P-Asserted-Identity"))
+	assert.Equal(t, "sip:+431@example.net", headers.Addresses("Contact")[0].URI)
+}

@@ -112,16 +112,23 @@ func (r *redaction) location(l *sdk.Location) {
 			l.PSAPs[i].Overlap = 0 // It tells how near a border the caller is.
 		}
 	}
+	l.Candidates = slices.Clone(l.Candidates)
+	for i := range l.Candidates {
+		l.Candidates[i].PSAP = withoutHeaders(l.Candidates[i].PSAP)
+		if r.positions {
+			l.Candidates[i].Uncertainty = 0 // A cell's range may be enough to find it in the table.
+		}
+	}
 	switch {
 	case l.Place == nil:
 	case r.positions:
 		r.secrets = slices.AppendSeq(r.secrets, maps.Values(l.Place.Civic))
 		l.Place = nil
-	case l.Place.Civic["NAM"] != "":
-		// The name of the occupant (RFC 4119 §2.2.1).
+	default:
+		// NAM is the name of the occupant (RFC 4119 §2.2.1), and the usage rules may name or link to their maker.
 		r.secrets = append(r.secrets, l.Place.Civic["NAM"])
 		l.Place = new(*l.Place)
-		l.Place.Civic = maps.Clone(l.Place.Civic)
+		l.Place.Civic, l.Place.Rules = maps.Clone(l.Place.Civic), nil
 		delete(l.Place.Civic, "NAM")
 	}
 }

@@ -11,6 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/pidf"
 )
 
 func revealing() *Entry {
@@ -18,6 +20,8 @@ func revealing() *Entry {
 	e.Context.Identities = append(e.Context.Identities, "tel:+436641234567")
 	e.Facts.Access.Line = "olt7/port12"
 	e.Facts.Location.Place.Civic = map[string]string{"RD": "Hauptstraße", "NAM": "Anna Berger"}
+	e.Facts.Location.Place.Rules = &pidf.UsageRules{NoteWell: "ask Ms Novak"}
+	e.Facts.Location.Candidates = []sdk.Candidate{{Source: "cell", Uncertainty: 8317, PSAP: "sip:east@psap.example?X=Gruber"}}
 	e.Facts.Location.PSAPs[0].URI += "?Geolocation=%3Chttps://lis.example/x9%3E"
 	e.Facts.Location.Tried[0].Detail = "https://lis.example/x9 answered 500"
 	e.Facts.Custom = map[string]json.RawMessage{"subscriber": []byte(`{"owner": ["Karl Huber"], "x": 5316000}`)}
@@ -31,9 +35,9 @@ func revealing() *Entry {
 }
 
 func TestRedaction(t *testing.T) {
-	positions := []string{"47.8391", "16.4627", "Hauptstraße", "0010100A10001F02", "0.8125", "lis.example/x9"}
+	positions := []string{"47.8391", "16.4627", "Hauptstraße", "0010100A10001F02", "0.8125", "8317", "lis.example/x9"}
 	identities := []string{"alice", "436641234567", "bob@", "0664777777", "12025550100"}
-	either := []string{"198.51.100.7", "olt7", "Berger", "Huber", "5316000", "436649999999", "a84b4c76"}
+	either := []string{"198.51.100.7", "olt7", "Berger", "Huber", "Novak", "Gruber", "5316000", "436649999999", "a84b4c76"}
 	always := []string{`"sip:east@psap.example`, `"rule":"mapped"`, `"outcome":"unreadable"`, `"subscriber"`, `"001-01"`, "no answer from"}
 	for _, c := range []struct{ redact, gone, kept []string }{
 		{nil, nil, slices.Concat(positions, identities, either)},
@@ -57,10 +61,11 @@ func TestRedaction(t *testing.T) {
 // A text that the SDK gains must be judged here before it reaches a redacted record.
 func TestEachTextIsRedactedOrKnownToBeHarmless(t *testing.T) {
 	redacted := strings.Fields(`call_id context.identities context.source facts.access.cell facts.access.line
-		facts.location.place facts.location.psaps.uri facts.location.tried.detail facts.custom decision.reason
+		facts.location.place facts.location.psaps.uri facts.location.candidates.psap facts.location.tried.detail facts.custom decision.reason
 		decision.targets.uri decision.targets.reference decision.warnings degraded warnings`)
 	harmless := strings.Fields(`id time method policy_revision redacted context.role context.registration
 		facts.emergency.service facts.emergency.number facts.registration.kind facts.registration.marker
+		facts.access.handset_type facts.access.other_plmn facts.location.candidates.source facts.location.candidates.flaw
 		facts.access.type facts.access.plmn facts.location.source facts.location.psaps.name
 		facts.location.psaps.service facts.location.psaps.by facts.location.tried.source facts.location.tried.outcome
 		decision.action decision.rule decision.allow decision.targets.hop decision.targets.location decision.resource_priority`)

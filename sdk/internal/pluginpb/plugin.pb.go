@@ -207,6 +207,7 @@ const (
 	Edit_ADD_PART       Edit_Op = 6 // name: the Content-ID; value: the media type; content
 	Edit_REMOVE_PARTS   Edit_Op = 7 // value: the media type, or else content: text that the parts hold
 	Edit_REMOVE_TOKEN   Edit_Op = 8 // name: a header with a comma list; value: the entry to take out
+	Edit_KEEP_ENTRIES   Edit_Op = 9 // name: a header with a comma list; content: how the entries that stay begin, one on each line
 )
 
 // Enum value maps for Edit_Op.
@@ -221,6 +222,7 @@ var (
 		6: "ADD_PART",
 		7: "REMOVE_PARTS",
 		8: "REMOVE_TOKEN",
+		9: "KEEP_ENTRIES",
 	}
 	Edit_Op_value = map[string]int32{
 		"OP_UNSPECIFIED": 0,
@@ -232,6 +234,7 @@ var (
 		"ADD_PART":       6,
 		"REMOVE_PARTS":   7,
 		"REMOVE_TOKEN":   8,
+		"KEEP_ENTRIES":   9,
 	}
 )
 
@@ -278,8 +281,13 @@ type Config struct {
 	SnapshotDir string `protobuf:"bytes,7,opt,name=snapshot_dir,json=snapshotDir,proto3" json:"snapshot_dir,omitempty"`
 	// What may be dialled before an emergency number, such as "9" for an outside line.
 	NumberPrefixes []string `protobuf:"bytes,8,rep,name=number_prefixes,json=numberPrefixes,proto3" json:"number_prefixes,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Where a PSAP reaches the operator's staff, and the language that they speak. Either may be empty.
+	ContactUri string `protobuf:"bytes,9,opt,name=contact_uri,json=contactUri,proto3" json:"contact_uri,omitempty"`
+	Language   string `protobuf:"bytes,10,opt,name=language,proto3" json:"language,omitempty"`
+	// The operator has turned on NENA's call and incident identifiers.
+	NenaIdentifiers bool `protobuf:"varint,11,opt,name=nena_identifiers,json=nenaIdentifiers,proto3" json:"nena_identifiers,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Config) Reset() {
@@ -366,6 +374,27 @@ func (x *Config) GetNumberPrefixes() []string {
 		return x.NumberPrefixes
 	}
 	return nil
+}
+
+func (x *Config) GetContactUri() string {
+	if x != nil {
+		return x.ContactUri
+	}
+	return ""
+}
+
+func (x *Config) GetLanguage() string {
+	if x != nil {
+		return x.Language
+	}
+	return ""
+}
+
+func (x *Config) GetNenaIdentifiers() bool {
+	if x != nil {
+		return x.NenaIdentifiers
+	}
+	return false
 }
 
 type Manifest struct {
@@ -1189,7 +1218,7 @@ var File_plugin_proto protoreflect.FileDescriptor
 
 const file_plugin_proto_rawDesc = "" +
 	"\n" +
-	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xee\x03\n" +
+	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xd6\x04\n" +
 	"\x06Config\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
 	"\bsettings\x18\x02 \x01(\fR\bsettings\x12!\n" +
@@ -1198,7 +1227,12 @@ const file_plugin_proto_rawDesc = "" +
 	"\rlocal_numbers\x18\x05 \x03(\v2*.mayday.plugin.v1.Config.LocalNumbersEntryR\flocalNumbers\x12U\n" +
 	"\x0fpartner_numbers\x18\x06 \x03(\v2,.mayday.plugin.v1.Config.PartnerNumbersEntryR\x0epartnerNumbers\x12!\n" +
 	"\fsnapshot_dir\x18\a \x01(\tR\vsnapshotDir\x12'\n" +
-	"\x0fnumber_prefixes\x18\b \x03(\tR\x0enumberPrefixes\x1a?\n" +
+	"\x0fnumber_prefixes\x18\b \x03(\tR\x0enumberPrefixes\x12\x1f\n" +
+	"\vcontact_uri\x18\t \x01(\tR\n" +
+	"contactUri\x12\x1a\n" +
+	"\blanguage\x18\n" +
+	" \x01(\tR\blanguage\x12)\n" +
+	"\x10nena_identifiers\x18\v \x01(\bR\x0fnenaIdentifiers\x1a?\n" +
 	"\x11LocalNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aA\n" +
@@ -1266,13 +1300,13 @@ const file_plugin_proto_rawDesc = "" +
 	"\x05reply\x18\x06 \x01(\v2\x17.mayday.plugin.v1.ReplyR\x05reply\x12\x19\n" +
 	"\x05state\x18\a \x01(\fH\x00R\x05state\x88\x01\x01\x12\x1a\n" +
 	"\bwarnings\x18\b \x03(\tR\bwarningsB\b\n" +
-	"\x06_state\"\xa9\x02\n" +
+	"\x06_state\"\xbb\x02\n" +
 	"\x04Edit\x12)\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x19.mayday.plugin.v1.Edit.OpR\x02op\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\fR\x04name\x12\x14\n" +
 	"\x05value\x18\x03 \x01(\fR\x05value\x12\x18\n" +
 	"\acontent\x18\x04 \x01(\fR\acontent\x12\x16\n" +
-	"\x06target\x18\x05 \x01(\rR\x06target\"\x99\x01\n" +
+	"\x06target\x18\x05 \x01(\rR\x06target\"\xab\x01\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
@@ -1284,7 +1318,8 @@ const file_plugin_proto_rawDesc = "" +
 	"\aSET_URI\x10\x05\x12\f\n" +
 	"\bADD_PART\x10\x06\x12\x10\n" +
 	"\fREMOVE_PARTS\x10\a\x12\x10\n" +
-	"\fREMOVE_TOKEN\x10\b\"\x7f\n" +
+	"\fREMOVE_TOKEN\x10\b\x12\x10\n" +
+	"\fKEEP_ENTRIES\x10\t\"\x7f\n" +
 	"\x05Reply\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\rR\x06status\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x122\n" +
