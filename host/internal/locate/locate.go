@@ -86,6 +86,7 @@ func New(options Options) *Resolver {
 		callLane:    newLane(callWorkers, rate.Inf),
 		refreshLane: newLane(refreshWorkers, refreshPerSecond),
 	}
+	r.callLane.newestFirst = true
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.brought, _ = simplelru.NewLRU(maxBrought, func(_ target, e *entry) { // It fails only for a size below 1.
 		if !e.kept {
@@ -138,7 +139,7 @@ func (r *Resolver) Keep(uris []string) {
 		e.kept, kept[e.target] = true, e
 		r.brought.Remove(t)
 		if awaited {
-			r.workers.Go(r.begin(e))
+			r.begin(e)
 		} else if e.lane != nil || e.resting() {
 			r.enqueue(e, r.keptLane)
 		}
@@ -209,8 +210,10 @@ func (r *Resolver) use(t target) ([]tier, <-chan struct{}) {
 		e = newEntry(t)
 		r.brought.Add(e.target, e)
 		r.enqueue(e, r.callLane)
+	case e.lane == r.callLane:
+		r.enqueue(e, r.callLane)
 	case e.lane == r.keptLane && e.unsettled != nil:
-		r.workers.Go(r.begin(e))
+		r.begin(e)
 	case e.resting() && now.Before(e.expires):
 		r.enqueue(e, r.refreshLane)
 	case e.resting():

@@ -3,6 +3,7 @@ package locate
 import (
 	"container/list"
 	"context"
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -14,6 +15,8 @@ type lane struct {
 	workers    int
 	maxWorkers int
 	pace       *rate.Limiter
+	// newestFirst is for look-ups that calls wait for: in a backlog, the calls of the oldest have given up.
+	newestFirst bool
 }
 
 func newLane(maxWorkers int, perSecond rate.Limit) *lane {
@@ -27,10 +30,13 @@ func (e *entry) leaveLane() {
 	}
 }
 
-// enqueue moves an entry that is not being looked up to the end of a lane. The caller holds r.mu.
+// enqueue moves an entry that is not being looked up into a lane. The caller holds r.mu.
 func (r *Resolver) enqueue(e *entry, l *lane) {
 	e.leaveLane()
 	e.lane, e.place = l, l.queue.PushBack(e)
+	if l.newestFirst {
+		l.queue.MoveToFront(e.place)
+	}
 	if l.workers < l.maxWorkers {
 		l.workers++
 		r.workers.Go(func() { r.work(l) })
@@ -47,43 +53,54 @@ func (r *Resolver) work(l *lane) {
 			r.mu.Unlock()
 			return
 		}
-		run := r.begin(l.queue.Front().Value.(*entry))
+		answered := r.begin(l.queue.Front().Value.(*entry))
 		r.mu.Unlock()
-		run()
+		<-answered
 	}
 }
 
-// begin marks the entry as being looked up. The caller holds r.mu, and runs what is returned without it.
-func (r *Resolver) begin(e *entry) (run func()) {
+// begin starts a look-up. The caller holds r.mu. The channel closes once DNS has given servers or the look-up has
+// ended, so that a name server which never answers NAPTR or AAAA does not fill the lanes.
+func (r *Resolver) begin(e *entry) <-chan struct{} {
 	e.leaveLane()
 	ctx, cancel := context.WithCancel(r.ctx)
 	e.cancel = cancel
-	last := e.last
-	return func() {
+	last, answered := e.last, make(chan struct{})
+	release := sync.OnceFunc(func() { close(answered) })
+	r.workers.Go(func() {
+		defer release()
 		defer cancel()
 		began := time.Now()
 		found := newLookup(e.target, last, r.system, r.timing).run(ctx, func(early result) {
 			r.mu.Lock()
 			defer r.mu.Unlock()
 			_, _ = e.adopt(early) // The name is judged when the look-up has ended.
+			if early.confirmed {
+				release()
+			}
 		})
-		r.mu.Lock()
-		if ctx.Err() != nil {
-			r.mu.Unlock()
-			return
-		}
-		e.cancel = nil
-		state, cause := e.adopt(found)
-		r.schedule(e, found, state, began)
-		report := e.kept && state != e.logged
-		if report {
-			e.logged = state
-		}
-		hasServers := len(e.tiers) > 0
+		r.finish(ctx, e, found, began)
+	})
+	return answered
+}
+
+// finish takes the result of a look-up, unless that was stopped, and logs a change in a kept name's health.
+func (r *Resolver) finish(ctx context.Context, e *entry, found result, began time.Time) {
+	r.mu.Lock()
+	if ctx.Err() != nil {
 		r.mu.Unlock()
-		if report {
-			r.report(e.target, state, cause, hasServers)
-		}
+		return
+	}
+	e.cancel = nil
+	state, cause := e.adopt(found)
+	r.schedule(e, found, state, began)
+	changed, hasServers := e.kept && state != e.logged, len(e.tiers) > 0
+	if changed {
+		e.logged = state
+	}
+	r.mu.Unlock()
+	if changed {
+		r.report(e.target, state, cause, hasServers)
 	}
 }
 
@@ -91,7 +108,8 @@ func (r *Resolver) begin(e *entry) (run func()) {
 func (r *Resolver) schedule(e *entry, found result, state health, began time.Time) {
 	ttl := max(found.ttl, r.minTTL)
 	e.expires = began.Add(ttl)
-	wait := time.Until(began.Add(ttl * 4 / 5))
+	// A look-up with a silent question may outlast the TTL, and is still followed by a pause.
+	wait := max(time.Until(began.Add(ttl*4/5)), r.minTTL/2)
 	switch {
 	case state == notResolving:
 		e.expires, wait = began, r.retry

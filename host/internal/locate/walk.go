@@ -27,7 +27,7 @@ type result struct {
 	tiers []tier
 	used  memory
 	ttl   time.Duration
-	// bySRV says that there are SRV records, and unsureOfSRV that a NAPTR or SRV question has no answer.
+	// bySRV says that there are SRV records, and unsureOfSRV that an SRV question has no answer.
 	bySRV, unsureOfSRV bool
 	// confirmed says that at least one address is from this look-up.
 	confirmed bool
@@ -193,7 +193,7 @@ func (w *walk) records(q question) []dns.RR {
 		return got.records
 	}
 	w.open = w.open || !answered
-	w.unsureOfSRV = w.unsureOfSRV || q.kind == dns.TypeNAPTR || q.kind == dns.TypeSRV
+	w.unsureOfSRV = w.unsureOfSRV || q.kind == dns.TypeSRV
 	if answered {
 		err := fmt.Errorf("%s: %w", q, got.err)
 		w.failure = cmp.Or(w.failure, err)
