@@ -24,10 +24,11 @@ func newMemory(s *Store) *memory {
 	return &memory{store: s, claims: map[string]claim{}, held: map[seat]string{}, touched: map[string]claim{}}
 }
 
-func (m *memory) connect(context.Context) error         { return nil }
-func (m *memory) tend(context.Context) error            { return nil }
-func (m *memory) refresh(context.Context, string) error { return nil }
-func (m *memory) close()                                {}
+func (m *memory) connect(context.Context) error            { return nil }
+func (m *memory) tend(context.Context) error               { return nil }
+func (m *memory) refresh(context.Context, string) error    { return nil }
+func (m *memory) scan(context.Context, func(*entry)) error { return nil }
+func (m *memory) close()                                   {}
 
 func (m *memory) flush(context.Context) error {
 	m.mu.Lock()

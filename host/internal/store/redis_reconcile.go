@@ -16,12 +16,21 @@ const (
 
 // compare takes Redis's version of a key into the table, or tells that Redis has lost it.
 func (r *redis) compare(key string, held *entry, reply *goredis.StringCmd) (lost bool) {
-	value, _ := reply.Bytes()
-	if len(value) < expirySize {
+	found := decodeReply(key, reply)
+	if found == nil {
 		return held != nil && held.live(nowMilli())
 	}
-	r.store.table.adopt(held, &entry{key: key, value: value[expirySize:], expires: int64(binary.BigEndian.Uint64(value))})
+	r.store.table.adopt(held, found)
 	return false
+}
+
+// decodeReply returns nil if the key holds no entry.
+func decodeReply(key string, reply *goredis.StringCmd) *entry {
+	value, _ := reply.Bytes()
+	if len(value) < expirySize {
+		return nil
+	}
+	return &entry{key: key, value: value[expirySize:], expires: int64(binary.BigEndian.Uint64(value))}
 }
 
 func (r *redis) tend(ctx context.Context) error {

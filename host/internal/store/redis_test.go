@@ -19,6 +19,9 @@ import (
 	"github.com/mayday/mayday/internal/config"
 )
 
+// documentedUser has the ACL of docs/call-store.md.
+const documentedUser = "user mayday on >secret ~mayday:* +@read +@write +@scripting +@connection +time +info +cluster|shards +cluster|slots -@admin"
+
 func becomes(t *testing.T, s *Store, key, want string) {
 	t.Helper()
 	eventually(t, key+" becomes "+want, func() bool { return value(s, key) == want })
@@ -240,7 +243,7 @@ func TestTLSAndPassword(t *testing.T) {
 		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}),
 		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
 	newServer(t, "tls-port "+port, "tls-cert-file "+file, "tls-key-file "+file, "tls-auth-clients no",
-		"user mayday on >secret ~mayday:* +@read +@write +@scripting +@connection +time +info -@admin").start()
+		documentedUser).start()
 
 	roots := x509.NewCertPool()
 	roots.AddCert(donor.Certificate())

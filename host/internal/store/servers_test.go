@@ -162,7 +162,7 @@ func (s *server) config() config.Store {
 	return config.Store{Redis: config.Redis{Addresses: []string{s.address}}}
 }
 
-func startCluster(t testing.TB) config.Store {
+func startCluster(t testing.TB, lines ...string) config.Store {
 	const slots = 16384
 	var nodes []*server
 	bus := freePort(t)
@@ -171,7 +171,7 @@ func startCluster(t testing.TB) config.Store {
 		if i > 0 {
 			port = freePort(t)
 		}
-		node := newServer(t, "cluster-enabled yes", "cluster-port "+port).start()
+		node := newServer(t, append([]string{"cluster-enabled yes", "cluster-port " + port}, lines...)...).start()
 		require.NoError(t, node.admin.ClusterAddSlotsRange(ctx, i*slots/2, (i+1)*slots/2-1).Err())
 		require.NoError(t, node.admin.Do(ctx, "cluster", "set-config-epoch", i+1).Err())
 		nodes = append(nodes, node)

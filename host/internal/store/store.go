@@ -52,6 +52,8 @@ type backend interface {
 
 	// refresh brings the table's copy of one entry up to date.
 	refresh(ctx context.Context, key string) error
+	// scan hands over the entries that the table may lack, ended ones too, some perhaps twice.
+	scan(ctx context.Context, found func(*entry)) error
 	claim(ctx context.Context, request Request) (string, error)
 	owner(ctx context.Context, name string) (string, error)
 	// knownOwner answers from memory.

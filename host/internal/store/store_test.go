@@ -22,6 +22,7 @@ var suite = map[string]func(t *testing.T, cfg config.Store){
 	"reads its own writes":         readsItsOwnWrites,
 	"entries expire":               entriesExpire,
 	"survives a restart":           survivesRestart,
+	"visits each live entry":       visitsEachLiveEntry,
 	"claims belong to their owner": claimsBelongToTheirOwner,
 	"least recently used first":    leastRecentlyUsedFirst,
 	"claims expire and extend":     claimsExpireAndExtend,

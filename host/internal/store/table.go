@@ -169,6 +169,7 @@ func (t *table) size() int64 {
 }
 
 // each visits the entries with the lock held, but lets go of it now and then.
+// Beside a sweep it may finish on the map that was replaced, and so meet earlier versions.
 func (t *table) each(visit func(*entry)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -183,7 +184,7 @@ func (t *table) each(visit func(*entry)) {
 }
 
 // sweep frees what has expired, and returns how many entries were evicted since the last sweep.
-// Only the worker may call it or each, since it replaces the map.
+// Only the worker may call it, since it replaces the map that the worker's other walks rely on.
 func (t *table) sweep() (evicted int) {
 	now := nowMilli()
 	t.each(func(e *entry) {
