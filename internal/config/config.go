@@ -40,6 +40,7 @@ type Config struct {
 	CallTTL  time.Duration     `yaml:"call_ttl"`
 	StateDir string            `yaml:"state_dir"`
 	API      API               `yaml:"api"`
+	SIP      SIP               `yaml:"sip"`
 	Limits   Limits            `yaml:"limits"`
 	Network  Network           `yaml:"network"`
 	Numbers  sos.Numbers       `yaml:"numbers"`
@@ -67,11 +68,14 @@ type API struct {
 // Authenticated tells whether clients have to prove who they are.
 func (a *API) Authenticated() bool { return a.TokenFile != "" || a.TLS.ClientCAFile != "" }
 
-// Limits bounds the work that one message, and ordinary traffic as a whole, can cause.
+// Limits bounds the work that one message, one sender, and ordinary traffic as a whole can cause.
 type Limits struct {
 	MessageBytes     int `yaml:"message_bytes"`
 	Headers          int `yaml:"headers"`
 	OrdinaryInFlight int `yaml:"ordinary_in_flight"`
+	// SenderCalls and SenderBytes bound what one untrusted address has in set-up at once.
+	SenderCalls int `yaml:"sender_calls"`
+	SenderBytes int `yaml:"sender_bytes"`
 }
 
 // MaxMessageBytes is the highest limit on a message that can be set.
@@ -97,8 +101,9 @@ func parse(file string, text []byte) (*Config, error) {
 	config := &Config{
 		File: file, Version: version, Role: sdk.Standalone, Listen: "127.0.0.1:8112",
 		Deadline: time.Second, CallTTL: 4 * time.Hour,
-		Limits:  Limits{MessageBytes: 256 << 10, Headers: 256, OrdinaryInFlight: 64},
-		Routing: Routing{AnswerTimeout: 2 * time.Second, RingTimeout: 30 * time.Second},
+		Limits:  Limits{MessageBytes: 256 << 10, Headers: 256, OrdinaryInFlight: 64, SenderCalls: 500, SenderBytes: 8 << 20},
+		Routing: Routing{AnswerTimeout: 2 * time.Second, RingTimeout: 30 * time.Second, ProbeInterval: 10 * time.Second},
+		SIP:     SIP{DrainTimeout: time.Minute},
 		Policy:  Policy{Settings: defaultSettings},
 	}
 	if err := (sdk.Config{File: file, Settings: text}).Decode(config); err != nil {
@@ -128,6 +133,8 @@ func (config *Config) check(c *checker) {
 	c.number("limits.message_bytes", config.Limits.MessageBytes, 1024, MaxMessageBytes)
 	c.number("limits.headers", config.Limits.Headers, 16, 4096)
 	c.number("limits.ordinary_in_flight", config.Limits.OrdinaryInFlight, 1, 512)
+	c.number("limits.sender_calls", config.Limits.SenderCalls, 1, 1_000_000)
+	c.number("limits.sender_bytes", config.Limits.SenderBytes, 64<<10, 1<<30)
 
 	c.path(&config.StateDir)
 	config.StateDir = cmp.Or(config.StateDir, defaultStateDir())
@@ -139,6 +146,7 @@ func (config *Config) check(c *checker) {
 		c.endpoint("api.admin_listen", api.AdminListen, api.Authenticated())
 	}
 
+	config.SIP.check(c)
 	config.Network.check(c)
 	checkNumbers(c, &config.Numbers)
 	config.Routing.check(c)

@@ -69,6 +69,6 @@ func (config *Config) PluginConfig(name string) sdk.Config {
 	settings := config.Plugins[name].Settings
 	return sdk.Config{
 		File: config.File, Settings: toJSON(&settings),
-		Network: sdk.Network{Name: config.Network.Name, PathURI: config.Network.PathURI, Numbers: config.Numbers},
+		Network: config.networkForPlugins(),
 	}
 }

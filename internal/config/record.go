@@ -1,6 +1,9 @@
 package config
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // The values in Record.Redact.
 const (
@@ -13,9 +16,10 @@ const (
 	maxRecordFiles = 1000
 )
 
-// Record says where decisions are written down, and what is left out.
+// Record says where decisions and the outcomes of calls are written down, and what is left out.
 type Record struct {
 	File      string `yaml:"file"`
+	CallsFile string `yaml:"calls_file"`
 	MaxSizeMB int    `yaml:"max_size_mb"`
 	// MaxFiles counts the current file too.
 	MaxFiles int      `yaml:"max_files"`
@@ -25,6 +29,9 @@ type Record struct {
 func (r *Record) check(c *checker) {
 	if r.File != "" {
 		c.path(&r.File)
+	}
+	if c.path(&r.CallsFile); r.CallsFile != "" && r.CallsFile == r.File && !strings.HasPrefix(r.File, "/dev/") {
+		c.fail("record.calls_file", "it is record.file too, and each is rotated by itself")
 	}
 	if r.MaxSizeMB < 0 || r.MaxSizeMB > maxMegabytes {
 		c.fail("record.max_size_mb", "must be between 1 and %d", maxMegabytes)

@@ -1,8 +1,10 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -21,6 +23,16 @@ type Routing struct {
 	AnswerTimeout time.Duration `yaml:"answer_timeout" json:"-"`
 	RingTimeout   time.Duration `yaml:"ring_timeout" json:"-"`
 	URIInRequest  []string      `yaml:"uri_in_request" json:"-"`
+	// TryingTimeout is the wait for ringing after a 100.
+	TryingTimeout time.Duration `yaml:"trying_timeout" json:"-"`
+	// ProbeInterval is 0 for no probes.
+	ProbeInterval time.Duration `yaml:"probe_interval" json:"-"`
+	// RequireTLS forbids trying a target without TLS after TLS has failed.
+	RequireTLS  bool            `yaml:"require_tls" json:"-"`
+	NameServers []string        `yaml:"name_servers" json:"-"`
+	Peers       map[string]Peer `yaml:"peers" json:"-"`
+
+	peers map[string]Peer
 }
 
 // IBCF is the way to PSAPs in other networks.
@@ -54,6 +66,19 @@ func (r *Routing) check(c *checker) {
 	}
 	c.duration("routing.answer_timeout", r.AnswerTimeout, 100*time.Millisecond, 32*time.Second)
 	c.duration("routing.ring_timeout", r.RingTimeout, 100*time.Millisecond, 3*time.Minute)
+	r.TryingTimeout = cmp.Or(r.TryingTimeout, 2*r.AnswerTimeout)
+	c.duration("routing.trying_timeout", r.TryingTimeout, 100*time.Millisecond, 3*time.Minute)
+	if r.ProbeInterval != 0 {
+		c.duration("routing.probe_interval", r.ProbeInterval, time.Second, time.Hour)
+	}
+	for i, server := range r.NameServers {
+		if address, err := netip.ParseAddr(server); err == nil {
+			r.NameServers[i] = netip.AddrPortFrom(address, 53).String()
+		} else if _, err := netip.ParseAddrPort(server); err != nil {
+			c.fail(fmt.Sprint("routing.name_servers.", i), "%q is not an IP address, with or without a port", server)
+		}
+	}
+	r.checkPeers(c)
 }
 
 func (r *Routing) checkPSAP(c *checker, key, uri string) {
@@ -104,7 +129,7 @@ func FailoverOn(hop sdk.Hop) []string {
 // Resolve finds the way to a target, or says why there is none.
 func (r *Routing) Resolve(target sdk.Target) (Way, error) {
 	uri, way := sipmsg.ParseURI(target.URI), Way{Hop: target.Hop}
-	inPSTN := uri.Scheme == "tel" && uri.Number() != "" && sipmsg.IsSafeURI(target.URI)
+	inPSTN := uri.IsTel() && sipmsg.IsSafeURI(target.URI)
 	if !inPSTN && !isSIP(target.URI, uri) {
 		return way, fmt.Errorf("%.80q is not a sip:, sips: or tel: URI", target.URI)
 	}
