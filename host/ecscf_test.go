@@ -49,7 +49,7 @@ func TestECSCFGivesEachTargetItsOwnEdits(t *testing.T) {
 		assert.Equal(t, want.vector, got.Get(pcv))
 		assert.Equal(t, want.vector != "", got.Has(pcfa))
 		assert.Equal(t, want.vector != "", got.Has("P-Asserted-Service"))
-		assert.Equal(t, want.dialog, v.Targets[i].Dialog)
+		assert.Regexp(t, "^"+want.dialog+"[0-9a-v]+$", v.Targets[i].Dialog)
 		assert.Equal(t, m.Body, got.Body)
 		assert.Equal(t, m.Get(pani), got.Get(pani))
 		assert.Equal(t, i < 3, v.Targets[i].FailsOver(486))
@@ -82,17 +82,18 @@ func TestECSCFKeepsChargingFromThePSAPAndRestoresIt(t *testing.T) {
 func TestECSCFFollowsTheTargetThatAnswered(t *testing.T) {
 	o := inline(t, `policy: {settings: {fallbacks: {"`+west+`": ["`+pstn+`"]}}}`)
 	first := from(west, invite(t, sosURN, charged...))
-	o.process(first, ecscf)
-	o.process(response(first, 486), ecscf+"&dialog=0p")
-	assert.Equal(t, savedVector, o.result(response(first, 200, pcv+": "+exitVector+";term-ioi=pstn"), ecscf+"&dialog=1b").Get(pcv))
-	for _, context := range []string{"", "&dialog=0p"} {
+	targets := o.process(first, ecscf).Targets
+	toWest, toPSTN := "&dialog="+targets[0].Dialog, "&dialog="+targets[1].Dialog
+	o.process(response(first, 486), ecscf+toWest)
+	assert.Equal(t, savedVector, o.result(response(first, 200, pcv+": "+exitVector+";term-ioi=pstn"), ecscf+toPSTN).Get(pcv))
+	for _, context := range []string{"", toWest} {
 		assert.Equal(t, exitVector, o.result(fromCaller(t, first, "UPDATE"), ecscf+context).Get(pcv))
 	}
 
 	// The first target answers after all, and the handset hangs up on it.
 	late := "To: <" + sosURN + ">;tag=late"
-	o.process(response(first, 200, late), ecscf+"&dialog=0p")
-	assert.False(t, o.result(fromCaller(t, first, "BYE", late, charged[0]), ecscf+"&dialog=0p").Has(pcv))
+	o.process(response(first, 200, late), ecscf+toWest)
+	assert.False(t, o.result(fromCaller(t, first, "BYE", late, charged[0]), ecscf+toWest).Has(pcv))
 	assert.Equal(t, exitVector, o.result(fromCaller(t, first, "UPDATE"), ecscf).Get(pcv))
 }
 

@@ -16,10 +16,12 @@ import (
 
 	"github.com/mayday/mayday/host/internal/chain"
 	"github.com/mayday/mayday/host/internal/lrf"
+	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/internal/supervisor"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/policy"
+	"github.com/mayday/mayday/sdk/pidf"
 )
 
 // generation is all that a reload replaces at once. A message stays with the one that it began in.
@@ -84,8 +86,9 @@ func (h *Host) reload(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if next.number = old.number + 1; h.record != nil {
-		h.record.Reconfigure(cfg.Record)
+	next.number = old.number + 1
+	for _, writer := range h.records() {
+		writer.Reconfigure(cfg.Record)
 	}
 	h.install(next)
 	old.retire()
@@ -101,6 +104,10 @@ func needsRestart(old, next *config.Config) string {
 	switch {
 	case old.Listen != next.Listen:
 		return "listen"
+	case !slices.Equal(old.SIP.Sockets, next.SIP.Sockets):
+		return "sip"
+	case !slices.Equal(old.Routing.NameServers, next.Routing.NameServers):
+		return "routing.name_servers"
 	case old.API.AdminListen != next.API.AdminListen:
 		return "api.admin_listen"
 	case old.API.Authenticated() && !next.API.Authenticated():
@@ -150,8 +157,16 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 }
 
 func (h *Host) install(g *generation) {
-	if g.Calls = h.calls; !h.options.DryRun {
-		g.LRF = lrf.New(g.Config.LRF, g.Config.Network.Name, h.store, h.findCaller, h.log)
+	var psaps []string
+	for _, plugin := range g.Plugins {
+		psaps = append(psaps, plugin.Declared().PSAPs...)
+	}
+	h.network.Configure(g.Config, psaps, g.Policy.SetHealth)
+	if g.Calls, g.Marks, g.Ended = h.calls, h.marks, func(*record.Call) {}; !h.options.DryRun {
+		g.Ended = func(call *record.Call) { h.outcomes.Write(call) }
+		network := &g.Config.Network
+		provider := pidf.Origin{ProvidedBy: network.Name, ContactURI: network.ContactURI, Language: network.Language}
+		g.LRF = lrf.New(g.Config.LRF, provider, h.store, h.findCaller, h.log)
 	}
 	h.current.Store(g)
 }
@@ -161,7 +176,7 @@ func (h *Host) findCaller(ctx context.Context, key string) (*lrf.Caller, error) 
 	if err != nil {
 		return nil, err
 	}
-	if call.Ended {
+	if !call.Live() {
 		return nil, store.ErrNotFound
 	}
 	caller := &lrf.Caller{Place: call.Place, Time: call.PlaceTime, Private: call.Decision.Privacy}

@@ -1,6 +1,6 @@
 // Package host runs Mayday's plugins and policy, and gives a verdict on each SIP message.
 //
-// A Go proxy calls [Host.Process]; others reach it over HTTP, through [Host.Serve].
+// A Go proxy calls [Host.Process]; others reach it over SIP or HTTP, through [Host.Serve].
 package host
 
 import (
@@ -15,6 +15,8 @@ import (
 
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/chain"
+	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/internal/metrics"
 	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/store"
@@ -35,7 +37,7 @@ type Options struct {
 	Inline map[string]sdk.Factory
 	// Linked has plugins, by name, that run in this process only if the config says "inline: true".
 	Linked map[string]sdk.Factory
-	// DryRun keeps calls in memory, and writes no decision record and reserves no reference number.
+	// DryRun keeps calls in memory, writes no record, reserves no reference number and sends no probe.
 	DryRun bool
 	// Log defaults to slog.Default.
 	Log *slog.Logger
@@ -47,8 +49,11 @@ type Host struct {
 	log     *slog.Logger
 	store   *store.Store
 	calls   *calls.Table
-	record  *record.Writer // nil in a dry run
-	metrics *metrics.Metrics
+	marks   *mark.Keys
+	network *dispatch.Network
+	// record has the decisions and outcomes the calls. Both are nil in a dry run.
+	record, outcomes *record.Writer
+	metrics          *metrics.Metrics
 	// complaints keeps a fault under load from flooding the log.
 	complaints rate.Sometimes
 
@@ -56,6 +61,9 @@ type Host struct {
 	// changing is held for a reload and for closing.
 	changing sync.Mutex
 	closed   bool
+
+	upkeep     sync.WaitGroup
+	stopUpkeep func()
 }
 
 // Start loads the config, the policy and the plugins with their data, and returns when all are ready.
@@ -73,15 +81,40 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 		h.log.Warn("no config file: these defaults are for trial only, and send every emergency call to loopback",
 			"default_psap", cfg.Routing.DefaultPSAP)
 	}
-	if options.DryRun {
+	h.openState(cfg)
+	h.install(first)
+	h.metrics = metrics.New(metrics.Sources{
+		Store: h.store, Records: h.records(), Targets: h.network.States,
+		Plugins: func() []*supervisor.Plugin { return h.current.Load().Plugins },
+	})
+	if h.stopUpkeep = func() {}; !options.DryRun {
+		h.stopUpkeep = h.startUpkeep()
+	}
+	return h, nil
+}
+
+// openState opens all that outlasts a reload.
+func (h *Host) openState(cfg *config.Config) {
+	keyDir := ""
+	if h.options.DryRun {
 		h.store = store.Memory()
 	} else {
-		h.store, h.record = store.Open(cfg.Store, cfg.StateDir, h.log), record.Open(cfg.Record, cfg.StateDir, h.log)
+		h.store, keyDir = store.Open(cfg.Store, cfg.StateDir, h.log), cfg.StateDir
+		h.record = record.Open(record.Decisions, cfg.Record, cfg.StateDir, h.log)
+		h.outcomes = record.Open(record.Calls, cfg.Record, cfg.StateDir, h.log)
 	}
-	h.calls = calls.NewTable(h.store)
-	h.install(first)
-	h.metrics = metrics.New(h.store, h.record, func() []*supervisor.Plugin { return h.current.Load().Plugins })
-	return h, nil
+	var err error
+	if h.marks, err = mark.Open(keyDir, h.store); err != nil {
+		h.log.Warn("the key for dialog marks cannot be kept; calls will outlast a restart only if the store does", "cause", err)
+	}
+	h.calls, h.network = calls.NewTable(h.store, h.marks.Host()), dispatch.NewNetwork(cfg.Routing.NameServers, h.log)
+}
+
+func (h *Host) records() []*record.Writer {
+	if h.record == nil {
+		return nil
+	}
+	return []*record.Writer{h.record, h.outcomes}
 }
 
 // Close waits for the messages in flight, stops the plugins and writes out the calls and the record.
@@ -93,10 +126,12 @@ func (h *Host) Close() {
 		return
 	}
 	h.closed = true
+	h.stopUpkeep()
 	h.current.Load().retire()
-	if h.record != nil {
-		h.record.Close()
+	for _, writer := range h.records() {
+		writer.Close()
 	}
+	h.network.Close()
 	h.store.Close()
 }
 
@@ -104,6 +139,9 @@ func (h *Host) Close() {
 // whatever goes wrong, an emergency request gets a PSAP and any other message passes, and Verdict.Degraded says why.
 // The message must not change until Process returns.
 func (h *Host) Process(ctx context.Context, message []byte, known Context) *verdict.Verdict {
+	if link := dispatch.LinkIn(ctx); link != nil {
+		link.Network = h.network
+	}
 	parsed, err := sipmsg.Parse(message)
 	if err != nil {
 		return unreadable(err)
@@ -118,7 +156,7 @@ func unreadable(err error) *verdict.Verdict {
 func (h *Host) process(ctx context.Context, message *sipmsg.Message, known *Context) *verdict.Verdict {
 	g := h.acquire()
 	defer g.release()
-	in := chain.Input{Message: message, Context: known.resolve(g.Config), Dialog: known.Dialog}
+	in := chain.Input{Message: message, Context: known.resolve(g.Config), Dialog: known.Dialog, Link: dispatch.LinkIn(ctx)}
 	o := g.Run(ctx, in)
 	o.Verdict.Warnings = append(o.Verdict.Warnings, known.warnings...)
 	h.metrics.Count(o)

@@ -97,7 +97,7 @@ func TestEnoughIsSavedToReleaseTheDialog(t *testing.T) {
 
 	file := store.Open(config.Store{}, filepath.Join(o.dir, "state"), slog.New(slog.DiscardHandler))
 	defer file.Close()
-	call, err := calls.NewTable(file).Get(t.Context(), calls.Key(sdk.ECSCF, first.Get("Call-ID"), "caller"))
+	call, err := calls.NewTable(file, "").Get(t.Context(), calls.Key(sdk.ECSCF, first.Get("Call-ID"), "caller"))
 	require.NoError(t, err)
 	assert.Equal(t, first.Get("Call-ID"), call.CallID)
 	assert.Equal(t, calls.Party{Address: first.Get("From"), Contact: "sip:alice@192.0.2.8", CSeq: 2, Route: first.Values("Record-Route")}, call.Caller)

@@ -34,7 +34,7 @@ type ServeOptions struct {
 	Console http.Handler
 }
 
-// Serve runs the HTTP API, the admin address and the LRF until ctx ends, and then answers the requests that
+// Serve runs the SIP hop, the HTTP API, the admin address and the LRF until ctx ends, and then answers the requests that
 // it has taken. It refuses to listen beyond loopback without authentication.
 func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 	cfg := h.current.Load().Config
@@ -48,9 +48,9 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 	if cfg.API.AdminListen != "" {
 		admin = h.probes()
 	}
-	main.Handle("POST /v1/process", h.authenticate(api.process))
-	main.Handle("GET /v1/verdicts/{ticket}", h.authenticate(api.collect))
-	main.Handle("GET /v1/numbers", h.authenticate(api.numbers))
+	for pattern, handler := range api.routes() {
+		main.Handle(pattern, h.authenticate(handler))
+	}
 	admin.Handle("GET /metrics", h.authenticate(h.metrics.Handler().ServeHTTP))
 	if options.Console != nil {
 		admin.Handle("/console/", h.authenticate(h.ownOriginOnly(options.Console)))
@@ -82,17 +82,26 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 		listeners = append(listeners, listener)
 		serving = append(serving, func(ctx context.Context) error { return h.serveUntil(ctx, listener, e) })
 	}
+	serveSIP := func(ctx context.Context) { <-ctx.Done() }
+	if cfg.SIP.Listen != "" {
+		hop, err := h.listenSIP()
+		if err != nil {
+			return fmt.Errorf("sip: %w", err)
+		}
+		defer hop.Close()
+		serveSIP = hop.Serve
+	}
 	// Nothing is served until all listen, so /readyz speaks for each.
 	listening, stopListening := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopListening()
-	defer context.AfterFunc(ctx, func() {
-		api.tickets.drain(h.current.Load().Config.Deadline + 500*time.Millisecond)
-		stopListening()
-	})()
-	group, listening := errgroup.WithContext(listening)
+	group, ctx := errgroup.WithContext(ctx)
 	for _, serve := range serving {
 		group.Go(func() error { return serve(listening) })
 	}
+	// HTTP outlasts the hop's drain, as a PSAP that answers then still asks the LRF.
+	serveSIP(ctx)
+	api.tickets.drain(h.config().Deadline + 500*time.Millisecond)
+	stopListening()
 	return group.Wait()
 }
 

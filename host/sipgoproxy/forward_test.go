@@ -60,11 +60,13 @@ func TestAnyOtherStatusIsFinal(t *testing.T) {
 	assert.False(t, c.second.got("INVITE"))
 }
 
-func TestThe503OfTheLastTargetBecomes500(t *testing.T) {
-	c := callTwoTargets(t, "INVITE", func(*verdict.Target) {})
-	c.first.reply(c.first.expect("INVITE"), 480)
-	c.second.reply(c.second.expect("INVITE"), 503)
-	c.caller.expect("500 INVITE")
+func TestTheCallerGetsTheBestFailureAndNever503(t *testing.T) {
+	for first, want := range map[int]string{480: "480 INVITE", 503: "500 INVITE"} {
+		c := callTwoTargets(t, "INVITE", func(*verdict.Target) {})
+		c.first.reply(c.first.expect("INVITE"), first)
+		c.second.reply(c.second.expect("INVITE"), 503)
+		c.caller.expect(want)
+	}
 }
 
 func TestFailoverFromATargetThatCannotBeReached(t *testing.T) {
@@ -97,12 +99,18 @@ func TestFailoverFromEndlessRinging(t *testing.T) {
 	c := callTwoTargets(t, "INVITE", func(first *verdict.Target) { first.RingMillis = 200 })
 	invite := c.first.expect("INVITE")
 	c.first.reply(invite, 180)
+	c.caller.expect("180 INVITE")
+	c.expectQuestion("180 INVITE")
+	next := c.second.expect("INVITE")
+	assert.False(t, c.first.got("CANCEL"), "it may still answer")
+	c.second.reply(next, 200)
+	c.caller.expect("200 INVITE")
 	cancel := c.first.expect("CANCEL")
+	assert.Contains(t, cancel.Get("Reason"), "cause=200")
 	assert.Equal(t, invite.List("Route"), cancel.List("Route"))
 	c.first.reply(cancel, 200)
 	c.first.reply(invite, 487)
 	c.first.expect("ACK")
-	c.secondAnswers("INVITE")
 	assert.False(t, c.caller.got("487 INVITE"))
 }
 

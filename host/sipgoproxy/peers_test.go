@@ -1,15 +1,18 @@
 package sipgoproxy
 
 import (
+	"bufio"
 	"crypto/rand"
 	"crypto/tls"
 	"fmt"
+	"io"
 	"net"
+	"net/textproto"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/emiago/sipgo/sip"
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/host/verdict"
@@ -77,13 +80,19 @@ func (b *bench) caller(transport string) *peer {
 		return err
 	}}
 	go func() {
-		stream := parser.NewSIPStream()
-		for buffer := make([]byte, 1<<16); ; {
-			size, err := conn.Read(buffer)
-			if err != nil {
-				return
+		for reader := textproto.NewReader(bufio.NewReader(conn)); ; {
+			var raw []byte
+			for line := "-"; line != ""; raw = append(raw, line+"\r\n"...) {
+				if line, err = reader.ReadLine(); err != nil {
+					return
+				}
 			}
-			_ = stream.ParseSIPStream(buffer[:size], func(m sip.Message) { p.keep([]byte(m.String())) })
+			head, _ := sipmsg.Parse(raw)
+			length, _ := strconv.Atoi(head.Get("Content-Length"))
+			body := make([]byte, length)
+			if _, err := io.ReadFull(reader.R, body); err == nil {
+				p.keep(append(raw, body...))
+			}
 		}
 	}()
 	return p

@@ -5,20 +5,33 @@
 package sipgoproxy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
-	"strings"
+	"net"
 
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mayday/mayday/host"
+	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/element"
 	"github.com/mayday/mayday/host/verdict"
-	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// Processor gives the verdict for a message, and never nil. A *host.Host is one.
+func init() { element.Widen() }
+
+// Lenient is an option for sipgo.NewUA. Without it sipgo drops a request to "sip:urn:service:sos", or one with
+// a malformed Contact, before any handler sees it, and re-spells headers that it forwards.
+//
+// It sets the parser and the transport layer's options, so pass any such options of your own to it.
+func Lenient(transport ...sip.TransportLayerOption) sipgo.UserAgentOption {
+	return element.Lenient(transport...)
+}
+
+// Processor gives the verdict for a message, and never nil. A *host.Host is one. One that wraps a host must pass
+// the context on: by it the host learns how each hunt ends, and shares its targets' addresses and health.
 type Processor interface {
 	Process(ctx context.Context, message []byte, known host.Context) *verdict.Verdict
 }
@@ -38,30 +51,39 @@ type Options struct {
 
 // Proxy is the middleware. It is safe for concurrent use.
 type Proxy struct {
-	ua        *sipgo.UserAgent
+	element   *element.Element
 	processor Processor
-	options   Options
-	plain     address
-	secure    address
+	context   func(sip.Message) host.Context
 }
 
 // New returns the middleware for a user agent, which should have been made with the option Lenient.
 func New(ua *sipgo.UserAgent, processor Processor, options Options) (*Proxy, error) {
-	if options.Log == nil {
-		options.Log = slog.Default()
-	}
-	p := &Proxy{ua: ua, processor: processor, options: options}
-	var err error
-	if p.plain, err = parseAddress(options.Address); err != nil {
+	plain, err := socketAt(options.Address, false)
+	if err != nil {
 		return nil, fmt.Errorf("sipgoproxy: Options.Address: %w", err)
 	}
-	p.secure = p.plain
-	if options.TLSAddress != "" {
-		if p.secure, err = parseAddress(options.TLSAddress); err != nil {
-			return nil, fmt.Errorf("sipgoproxy: Options.TLSAddress: %w", err)
-		}
+	secure, err := socketAt(cmp.Or(options.TLSAddress, options.Address), true)
+	if err != nil {
+		return nil, fmt.Errorf("sipgoproxy: Options.TLSAddress: %w", err)
+	}
+	p := &Proxy{processor: processor, context: options.Context}
+	p.element = element.New(ua, element.Options{
+		Sockets: []element.Socket{plain, secure}, Judge: p.judge, Log: cmp.Or(options.Log, slog.Default()),
+	})
+	if h, ok := processor.(*host.Host); ok { // any other is found out with the first request
+		var link dispatch.Link
+		h.Process(dispatch.WithLink(context.Background(), &link), nil, host.Context{})
+		p.element.Join(link.Network)
 	}
 	return p, nil
+}
+
+func socketAt(address string, secure bool) (element.Socket, error) {
+	host, port, err := sip.ParseAddr(address)
+	if err != nil || host == "" || port < 1 || port > 65535 || net.ParseIP(host).IsUnspecified() {
+		return element.Socket{}, fmt.Errorf("want the host:port at which peers reach this proxy, not %q", address)
+	}
+	return element.Socket{Host: host, Port: port, Secure: secure}, nil
 }
 
 // Wrap puts Mayday before a handler. It answers or routes what the verdict tells it to, and gives every other
@@ -69,21 +91,23 @@ func New(ua *sipgo.UserAgent, processor Processor, options Options) (*Proxy, err
 func (p *Proxy) Wrap(next sipgo.RequestHandler) sipgo.RequestHandler {
 	var handle sipgo.RequestHandler
 	handle = func(req *sip.Request, tx sip.ServerTransaction) {
-		x, err := p.newExchange(req, tx)
-		if err != nil {
+		x, err := p.element.Begin(req, tx)
+		if err != nil || req.IsCancel() {
 			next(req, tx)
 			return
 		}
-		if x.inDialog() {
-			x.dialog = p.markOf(x.message)
-		}
-		if req.IsCancel() || (x.inDialog() || req.IsAck()) && x.dialog == "" {
+		// A caller may leave the mark out, so the host looks such a dialog up.
+		if x.Link.OnlyKnown = (x.InDialog() || req.IsAck()) && x.Mark == ""; x.Link.OnlyKnown && !p.element.Joined() {
 			next(req, tx)
 			return
 		}
-		x.onAck = handle
-		x.verdict = p.process(req, x.message, x.dialog)
-		p.apply(x, next)
+		x.OnAck = handle
+		x.Ask("")
+		if x.Link.OnlyKnown && x.Verdict.Service == "" {
+			next(req, tx)
+			return
+		}
+		x.CarryOut(next)
 	}
 	return handle
 }
@@ -91,107 +115,32 @@ func (p *Proxy) Wrap(next sipgo.RequestHandler) sipgo.RequestHandler {
 // Relay is a handler that forwards a request by its Route or Request-URI, statefully and with Record-Route.
 // It checks nothing: authenticate the sender first. It returns when the transaction is over.
 func (p *Proxy) Relay(req *sip.Request, tx sip.ServerTransaction) {
-	x, err := p.newExchange(req, tx)
+	x, err := p.element.Begin(req, tx)
 	if err != nil {
 		_ = tx.Respond(sip.NewResponseFromRequest(req, sip.StatusBadRequest, "Bad Request", nil))
 		return
 	}
-	if outer, ok := tx.(*exchange); ok {
-		x.ServerTransaction, x.verdict, x.dialog, x.onAck = outer.ServerTransaction, outer.verdict, outer.dialog, outer.onAck
+	if x.OnAck == nil {
+		x.OnAck = p.Relay
 	}
-	if req.IsCancel() { // one that matches a transaction never reaches a handler
-		x.reply(sip.StatusCallTransactionDoesNotExists, "Call/Transaction Does Not Exist")
-		return
-	}
-	p.relay(x, p.withoutOwnRoutes(x.message, func(sipmsg.URI) bool { return true }))
+	x.Relay()
 }
 
 // Verdict returns the verdict on the request of a transaction that Wrap gave to the next handler,
 // which may need its Registrar or SuppressServices. For a request that the host did not see, it is a plain pass.
 func Verdict(tx sip.ServerTransaction) *verdict.Verdict {
-	if x, ok := tx.(*exchange); ok {
-		return x.verdict
+	if x, ok := tx.(*element.Exchange); ok {
+		return x.Verdict
 	}
 	return &verdict.Verdict{Action: verdict.Pass}
 }
 
-func (p *Proxy) process(source sip.Message, message *sipmsg.Message, dialog string) *verdict.Verdict {
+func (p *Proxy) judge(q element.Question) *verdict.Verdict {
 	var known host.Context
-	if p.options.Context != nil {
-		known = p.options.Context(source)
+	if p.context != nil {
+		known = p.context(q.Received)
 	}
-	if known.Source == "" {
-		known.Source = source.Source()
-	}
-	known.Dialog = dialog
+	known.Source, known.Dialog = cmp.Or(known.Source, q.Received.Source()), q.Mark
 	// The host has its own deadline, and must finish its record of a call that is cancelled meanwhile.
-	return p.processor.Process(context.Background(), message.Bytes(), known)
-}
-
-func (p *Proxy) apply(x *exchange, next sipgo.RequestHandler) {
-	switch v := x.verdict; {
-	case v.Action == verdict.Respond:
-		x.answer(v.Reply)
-	case v.Action == verdict.Forward && v.Targets[0].NextHop != "":
-		attempts := make([]attempt, len(v.Targets))
-		for i, target := range v.Targets {
-			attempts[i] = attempt{Target: target, message: edited(x.message, &target)}
-		}
-		p.forward(x, attempts)
-	case v.Action == verdict.Forward:
-		p.goOn(x, &v.Targets[0], next)
-	default:
-		p.goOn(x, &verdict.Target{}, next)
-	}
-}
-
-// goOn makes the edits of a verdict that leaves the routing to the proxy.
-func (p *Proxy) goOn(x *exchange, edits *verdict.Target, next sipgo.RequestHandler) {
-	message := edited(x.message, edits)
-	if x.inDialog() {
-		message = p.withoutOwnRoutes(message, func(route sipmsg.URI) bool { return route.Params.Has(markParameter) })
-		// Unless next put the proxy into the route set as well, it has never seen this dialog.
-		if !p.isOwn(sipmsg.ParseURI(nextHop(message))) {
-			p.relay(x, message)
-			return
-		}
-	} else {
-		x.dialog = edits.Dialog
-	}
-	req := x.request
-	if message != x.message || x.dialog != "" {
-		var err error
-		if req, err = rewritten(x.request, message); err != nil {
-			p.options.Log.Error("sipgo cannot read the edited request, which goes on as it came", "id", x.verdict.ID)
-			req = x.request.Clone()
-		}
-	}
-	if x.dialog != "" && !x.inDialog() {
-		req.PrependHeader(p.recordRoute(req.Transport(), x.dialog))
-	}
-	next(req, x)
-}
-
-func (p *Proxy) relay(x *exchange, message *sipmsg.Message) {
-	hop := nextHop(message)
-	switch uri := sipmsg.ParseURI(hop); {
-	case !strings.HasPrefix(uri.Scheme, "sip"):
-		x.reply(416, "Unsupported URI Scheme")
-	case p.isOwn(uri):
-		x.reply(sip.StatusNotFound, "Not Found")
-	default:
-		p.forward(x, []attempt{{Target: verdict.Target{NextHop: hop}, message: message}})
-	}
-}
-
-// edited returns the message itself when the target has no edits.
-func edited(message *sipmsg.Message, target *verdict.Target) *sipmsg.Message {
-	if target.URI == "" && target.Body == nil && len(target.Remove)+len(target.Add) == 0 {
-		return message
-	}
-	result, err := sipmsg.Parse(target.Apply(message.Bytes()))
-	if err != nil {
-		return message
-	}
-	return result
+	return p.processor.Process(dispatch.WithLink(context.Background(), q.Link), q.Message.Bytes(), known)
 }

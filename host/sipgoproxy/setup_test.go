@@ -130,7 +130,10 @@ func newJudgedBench(t *testing.T, next sipgo.RequestHandler, judge func(*sipmsg.
 	go func() { _ = server.ServeUDP(packets) }()
 	go func() { _ = server.ServeTCP(streams) }()
 	go func() { _ = server.ServeTLS(secured) }()
-	require.Eventually(t, func() bool { return b.proxy.udpListener().IP != nil }, patience, time.Millisecond)
+	require.Eventually(t, func() bool {
+		_, err := ua.TransportLayer().GetConnection("udp", b.address)
+		return err == nil
+	}, patience, time.Millisecond)
 	t.Cleanup(func() {
 		packets.Close()
 		streams.Close()

@@ -2,17 +2,12 @@
 package calls
 
 import (
-	"bytes"
-	"context"
 	"crypto/sha256"
 	"encoding/base64"
-	"encoding/json"
-	"fmt"
-	"hash/maphash"
-	"sync"
+	"strconv"
 	"time"
 
-	"github.com/mayday/mayday/host/internal/store"
+	"github.com/mayday/mayday/host/internal/hunt"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
@@ -52,8 +47,88 @@ type Call struct {
 	// State is each plugin's own, by its name.
 	State map[string][]byte `json:"state,omitempty"`
 
+	// The first release stored none of the following.
+
+	// Sealed tells that the call's marks are. Hunted tells that the host is told how the hunt ends.
+	Sealed bool `json:"sealed,omitempty"`
+	Hunted bool `json:"hunted,omitempty"`
+	// Transaction is a digest by which the same first request is known if it is brought again.
+	Transaction string `json:"transaction,omitempty"`
+	// Chats are the keys of the chat that a MESSAGE belongs to.
+	Chats []string `json:"chats,omitempty"`
+	// Others are the further dialogs that the caller has acknowledged and not yet ended.
+	Others []Other `json:"others,omitempty"`
+
+	Started  time.Time `json:"started,omitzero"`
+	Answered time.Time `json:"answered,omitzero"`
+	Attempts []Attempt `json:"attempts,omitempty"`
+	// Status is that of the final response to the first request.
+	Status int `json:"status,omitempty"`
+	// Cause is why the call has ended or, while a BYE awaits its response, why it will.
+	Cause Cause `json:"cause,omitempty"`
+	// Recorded tells that the call record has its line.
+	Recorded bool `json:"recorded,omitempty"`
+	// Keeper is the host that last wrote the call, which ends it at Deadline unless it is written again.
+	Keeper   string    `json:"keeper,omitempty"`
+	Deadline time.Time `json:"deadline,omitzero"`
+
 	stored []byte
 }
+
+// Live tells that the call has neither ended nor run out of time.
+func (c *Call) Live() bool { return !c.Ended && (c.Deadline.IsZero() || time.Now().Before(c.Deadline)) }
+
+// AnsweredBy returns the URI of the target that answered, or "".
+func (c *Call) AnsweredBy() string {
+	if !c.Confirmed || c.Target >= len(c.Decision.Targets) {
+		return ""
+	}
+	return c.Decision.Targets[c.Target].URI
+}
+
+// Other is a dialog with a target that answered second.
+type Other struct {
+	Target int   `json:"target"`
+	Callee Party `json:"callee"`
+}
+
+// Attempt is one request to one target, as the call record has it too.
+type Attempt struct {
+	Target string `json:"target"`
+	// Status is 0, and Result empty, where the proxy went on without telling the host why.
+	Status int         `json:"status"`
+	Result hunt.Result `json:"result,omitempty"`
+	// Server is the transport and the address, such as "udp:192.0.2.1:5060".
+	Server string `json:"server,omitempty"`
+	// Form says how the request differed from the first one to this target.
+	Form []string `json:"form,omitempty"`
+	// AfterMillis is how long after the first attempt it was sent.
+	AfterMillis int64 `json:"after_ms,omitempty"`
+}
+
+// Cause is why a call ended.
+type Cause string
+
+// The causes.
+const (
+	CallerHungUp Cause = "caller_hung_up"
+	CalleeHungUp Cause = "callee_hung_up"
+	// Delivered ends a request that makes no call, such as a MESSAGE.
+	Delivered Cause = "delivered"
+	Cancelled Cause = "cancelled"
+	// Unanswered tells that every target refused or was silent.
+	Unanswered Cause = "unanswered"
+	// TurnedAway is a 380 or a refusal by policy.
+	TurnedAway Cause = "turned_away"
+	// Invalid is a request that no proxy may forward, as when it has come round in a loop.
+	Invalid Cause = "invalid"
+	// DialogLost tells that one end no longer knew the call.
+	DialogLost Cause = "dialog_lost"
+	// Expired tells that the end was never seen.
+	Expired Cause = "expired"
+	// Stopped tells that the host had to stop while the call was being set up.
+	Stopped Cause = "host_stopped"
+)
 
 // Party is one end of the dialog.
 type Party struct {
@@ -72,62 +147,10 @@ func Key(role sdk.Role, callID, callerTag string) string {
 	return base64.RawURLEncoding.EncodeToString(digest[:18])
 }
 
-// Table reads and writes calls.
-type Table struct {
-	store *store.Store
-	seed  maphash.Seed
-	locks [256]sync.Mutex
-}
-
-// NewTable keeps calls in a store.
-func NewTable(s *store.Store) *Table { return &Table{store: s, seed: maphash.MakeSeed()} }
-
-// Get returns a call, store.ErrNotFound, or why the store could not say.
-func (t *Table) Get(ctx context.Context, key string) (*Call, error) {
-	stored, err := t.store.Get(ctx, key)
-	if err != nil {
-		return nil, err
+// Instance returns the key of a further call that has the same Call-ID and tag. The first is instance 0.
+func Instance(key string, instance uint32) string {
+	if instance == 0 {
+		return key
 	}
-	return decode(stored)
-}
-
-func decode(stored []byte) (*Call, error) {
-	call := &Call{stored: stored}
-	if err := json.Unmarshal(stored, call); err != nil {
-		return nil, fmt.Errorf("a stored call cannot be read: %w", err)
-	}
-	if call.Version != version {
-		return nil, fmt.Errorf("a stored call has format version %d, and this release reads %d", call.Version, version)
-	}
-	return call, nil
-}
-
-// Put keeps the call for ttl, or deletes it when that is 0. It does not block.
-func (t *Table) Put(key string, call *Call, ttl time.Duration) error {
-	if ttl == 0 {
-		t.store.Delete(key)
-		return nil
-	}
-	call.Version = version
-	encoded, err := json.Marshal(call)
-	if err == nil {
-		t.store.Put(key, encoded, ttl)
-	}
-	return err
-}
-
-// Update changes a call that Get returned. If another of its messages has changed it meanwhile, the change is
-// made to that newer state. The function returns how long to keep the call.
-func (t *Table) Update(ctx context.Context, key string, call *Call, change func(*Call) time.Duration) error {
-	lock := &t.locks[maphash.String(t.seed, key)%uint64(len(t.locks))]
-	lock.Lock()
-	defer lock.Unlock()
-	stored, err := t.store.Get(ctx, key)
-	if err == nil && !bytes.Equal(stored, call.stored) {
-		call, err = decode(stored)
-	}
-	if err != nil {
-		return err
-	}
-	return t.Put(key, call, change(call))
+	return key + "." + strconv.FormatUint(uint64(instance), 32)
 }

@@ -29,7 +29,7 @@ const (
 func newTable(t *testing.T) *Table {
 	s := store.Memory()
 	t.Cleanup(s.Close)
-	return NewTable(s)
+	return NewTable(s, "host")
 }
 
 func TestFormatOneOpensWhole(t *testing.T) {

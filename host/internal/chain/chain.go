@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/lrf"
+	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/supervisor"
 	"github.com/mayday/mayday/host/verdict"
@@ -30,6 +32,9 @@ type Chain struct {
 	Policy  *policy.Policy
 	Plugins []*supervisor.Plugin
 	Calls   *calls.Table
+	Marks   *mark.Keys
+	// Ended is told of each emergency call once, and must not block.
+	Ended func(*record.Call)
 	// LRF may be nil.
 	LRF *lrf.LRF
 	Log *slog.Logger
@@ -45,6 +50,8 @@ type Input struct {
 	Dialog string
 	// Dry leaves no trace: nothing is stored or reserved.
 	Dry bool
+	// Link is nil unless the carrier drives the hunt.
+	Link *dispatch.Link
 }
 
 // Outcome is a verdict and how it came about.
@@ -73,6 +80,11 @@ type run struct {
 	ways []config.Way
 	// bare keeps the message from the plugins and the policy, as when it is past a limit.
 	bare bool
+	// key is that of the stored call, and instance what it has beyond the Call-ID and the tag.
+	key      string
+	instance uint32
+	// chats are the keys of the chat that a MESSAGE belongs to.
+	chats []string
 }
 
 // Run gives the verdict on a message. After a panic it tries again without plugins and policy.
@@ -106,7 +118,7 @@ func (c *Chain) try(ctx context.Context, in Input, bare bool) *Outcome {
 
 	switch m := in.Message; {
 	case m.Status == 100, m.Method == "CANCEL": // these go one hop only
-	case m.Method == "REGISTER", m.IsRequest() && m.Method != "ACK" && m.Tag("To") == "":
+	case m.Method == "REGISTER", m.IsRequest() && m.Method != "ACK" && m.Tag("To") == "", r.hasLeftoverTag(ctx):
 		r.first(ctx)
 	default:
 		r.later(ctx)

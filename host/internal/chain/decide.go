@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -29,6 +30,9 @@ func (r *run) decide() {
 		r.degrade("policy", err)
 		r.failSafe()
 		return
+	}
+	if r.gate() != nil && r.Facts.Emergency != nil && decision.Action == sdk.Pass {
+		decision.Action = sdk.Route // the hop has no script to leave the routing to
 	}
 	r.Decision = decision
 	r.Decision.Privacy = decision.Privacy && r.Facts.Emergency != nil // only such a call is followed to its end
@@ -62,8 +66,9 @@ func (r *run) resolve() {
 		way, err := routing.Resolve(target)
 		if err != nil {
 			r.degrade("routing", fmt.Errorf("a target is skipped: %w", err))
-		} else if target = (sdk.Target{URI: target.URI, Hop: way.Hop}); !slices.Contains(d.Targets, target) {
-			d.Targets, r.ways = append(d.Targets, target), append(r.ways, way)
+		} else if !slices.ContainsFunc(d.Targets, func(known sdk.Target) bool { return known.URI == target.URI && known.Hop == way.Hop }) {
+			location := cmp.Or(target.Location, routing.Peer(target.URI, way.Route[0]).Location)
+			d.Targets, r.ways = append(d.Targets, sdk.Target{URI: target.URI, Hop: way.Hop, Location: location}), append(r.ways, way)
 		}
 	}
 	test := emergency != nil && emergency.Test

@@ -24,6 +24,9 @@ func (r *run) first(ctx context.Context) {
 	if !r.admit(evident != nil) {
 		return
 	}
+	if evident != nil && m.Method == "MESSAGE" {
+		defer r.joinChat(evident)()
+	}
 	if evident != nil && m.URI == evident.Service.URN() {
 		// The canonical URN leaves nothing to detect, so the plugins that want emergencies need not wait for that.
 		r.Facts.Emergency = evident
@@ -39,14 +42,17 @@ func (r *run) first(ctx context.Context) {
 	r.Timings.Inspect = time.Since(r.started)
 
 	r.decide()
+	r.keepChatTogether(ctx)
 	r.Timings.Decide = time.Since(r.started) - r.Timings.Inspect
 
-	key := calls.Key(r.in.Context.Role, m.Get("Call-ID"), m.Tag("From"))
-	if !r.carryOut(ctx, key) {
+	if r.Facts.Emergency != nil || r.Facts.Registration != nil {
+		defer r.chooseKey(ctx)()
+	}
+	if !r.carryOut(ctx) {
 		// Sending the caller away is impossible, so serve them.
 		r.degrade("policy", errors.New("no plugin wrote the 380"))
 		r.failSafe()
-		r.carryOut(ctx, key)
+		r.carryOut(ctx)
 	}
 	r.Timings.Apply = time.Since(r.started) - r.Timings.Inspect - r.Timings.Decide
 
@@ -54,6 +60,11 @@ func (r *run) first(ctx context.Context) {
 	r.Verdict.Warnings = slices.Concat(r.Decision.Warnings, r.Verdict.Warnings)
 	r.Decided = r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Decision.Callback
 	if r.Verdict.Action == verdict.Respond {
+		if r.Facts.Emergency != nil && !r.in.Dry {
+			call := r.newCall()
+			call.Status = r.Verdict.Reply.Status
+			r.end(call, calls.TurnedAway)
+		}
 		return
 	}
 	if r.Facts.Registration != nil && m.Method == "REGISTER" {
@@ -61,7 +72,7 @@ func (r *run) first(ctx context.Context) {
 	}
 	if r.Facts.Emergency != nil || r.Facts.Registration != nil {
 		r.Verdict.Follow = r.follow(r.traits&^sdk.Initial | sdk.Response | sdk.ToCaller)
-		r.remember(key)
+		r.remember()
 	}
 }
 
@@ -78,10 +89,12 @@ func (r *run) insist(evident *sos.Match) (corrected bool) {
 }
 
 // carryOut turns the decision into the verdict. It fails only for a 380 that no plugin wrote.
-func (r *run) carryOut(ctx context.Context, key string) bool {
+func (r *run) carryOut(ctx context.Context) bool {
 	switch r.Decision.Action {
 	case sdk.Reject:
 		r.respond(rejection(&r.Decision))
+	case sdk.Accept:
+		r.respond(&sdk.Reply{Status: 200, Reason: "OK"})
 	case sdk.AlternativeService:
 		r.apply(ctx, r.targetTraits(r.traits))
 		reply := r.takeReply()
@@ -90,7 +103,7 @@ func (r *run) carryOut(ctx context.Context, key string) bool {
 		}
 		r.respond(reply)
 	default:
-		r.reserve(ctx, key)
+		r.reserve(ctx)
 		r.forward(ctx)
 	}
 	return true

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
@@ -73,11 +74,18 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 	}
 	// Our own entry goes (TS 24.229 §5.11.2 step 1), and so does any that would lead on past the PSAP.
 	edited.Remove("Route")
+	if edited.Tag("To") != "" { // a leftover, for which the PSAP would answer 481
+		to := sipmsg.ParseAddress(edited.Get("To"))
+		to.Params = to.Params.Without("tag")
+		edited.Set("To", to.String())
+	}
 	t := diff(r.in.Message, edited)
 	t.Add = append(t.Add, verdict.Header{Name: "Route", Value: way.RouteHeader()})
 	t.NextHop, t.Hop, t.Destination = way.Route[0], way.Hop, target.URI
 	if r.Facts.Emergency != nil {
-		t.Dialog = mark{target: i, hop: way.Hop, private: r.Decision.Withholds(target)}.String()
+		t.Dialog = r.Marks.Sign(
+			mark.Mark{Target: i, Hop: way.Hop, Private: r.Decision.Withholds(target), Role: r.in.Context.Role, Instance: r.instance},
+			dialogOf(r.in.Message, "From"), "")
 	}
 	if routing := &r.Config.Routing; i < len(r.ways)-1 {
 		t.TimeoutMillis, t.FailoverOn = int(routing.AnswerTimeout.Milliseconds()), config.FailoverOn(way.Hop)
@@ -91,7 +99,8 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 
 // follow works out from the plugins' filters which responses to this request they want.
 func (r *run) follow(traits sdk.Traits) *verdict.Follow {
-	follow := &verdict.Follow{}
+	// Only its response tells that a BYE has ended the call, or who has taken a message.
+	follow := &verdict.Follow{All: r.in.Message.Method == "BYE" || r.in.Message.Method == "MESSAGE" && r.traits.Has(sdk.Initial)}
 	consider := func(f *sdk.Filter, traits sdk.Traits) {
 		// The request stands in for its responses, which have its method.
 		if loose := (sdk.Filter{All: f.All, None: f.None, Methods: f.Methods}); !loose.Matches(r.in.Message, traits) {

@@ -2,10 +2,8 @@ package chain
 
 import (
 	"context"
-	"errors"
 
 	"github.com/mayday/mayday/host/internal/calls"
-	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -14,22 +12,30 @@ import (
 
 // later handles a response or a request inside a dialog, under the decision made for the first request.
 func (r *run) later(ctx context.Context) {
-	m := r.in.Message
-	r.traits |= when(m.IsRequest(), sdk.InDialog) | when(!m.IsRequest(), sdk.Response)
-	marked, hasMark := parseMark(r.in.Dialog)
-
-	key, call, callerIsFrom := r.find(ctx)
-	if call == nil {
-		callerIsFrom = r.infer(marked, hasMark)
+	m, link := r.in.Message, r.in.Link
+	f := r.find(ctx)
+	if f.err != nil {
+		r.degrade("store", f.err)
 	}
-	r.traits |= when(callerIsFrom != m.IsRequest(), sdk.ToCaller)
-	target, stray := 0, call != nil && isStray(m, call, callerIsFrom)
-	if call != nil {
-		// Once a target has answered, a handset cannot pick another by changing the mark in its Route.
-		if target = call.Target; hasMark && (!call.Confirmed || stray) {
-			target = marked.target
-		}
-		target = r.resume(call, target)
+	if r.gate() != nil && !r.passesGate(ctx, &f) {
+		return
+	}
+	if link != nil && link.OnlyKnown && f.call == nil && !f.signed && sos.ParseService(sipmsg.ParseAddress(m.Get("To")).URI) == "" {
+		return
+	}
+	r.in.Context.Role = f.role
+	r.traits = contextTraits(&r.in.Context) | when(m.IsRequest(), sdk.InDialog) | when(!m.IsRequest(), sdk.Response)
+	if f.call == nil {
+		r.infer(&f)
+	}
+	r.traits |= when(f.callerIsFrom != m.IsRequest(), sdk.ToCaller)
+	if link != nil {
+		link.ToCaller = r.traits.Has(sdk.ToCaller)
+	}
+	target, stray := 0, false
+	if f.call != nil {
+		target, stray = r.targetOf(ctx, &f)
+		target = r.resume(f.call, target)
 	}
 	if r.traits |= factTraits(&r.Facts); !r.admit(r.Facts.Emergency != nil || r.Facts.Registration != nil) {
 		return
@@ -44,43 +50,20 @@ func (r *run) later(ctx context.Context) {
 	if m.IsRequest() && m.Method != "ACK" && emergency != nil && r.Verdict.Action != verdict.Respond {
 		r.Verdict.Follow = r.follow(r.traits&^sdk.InDialog ^ sdk.ToCaller | sdk.Response)
 	}
-	if call != nil && !stray {
-		r.track(ctx, key, call, target)
+	if f.call != nil && !r.in.Dry {
+		r.track(ctx, &f, target, stray)
 	}
 }
 
-// isStray tells a message of a second dialog, as from a target that answered after it was given up on.
-// The BYE that ends that one must not end the call.
-func isStray(m *sipmsg.Message, call *calls.Call, callerIsFrom bool) bool {
-	calleeTag := m.Tag("From")
-	if callerIsFrom {
-		calleeTag = m.Tag("To")
+// targetOf returns the target that a message is from or for, and whether that is another than has the call.
+func (r *run) targetOf(ctx context.Context, f *found) (target int, stray bool) {
+	stray = isStray(r.in.Message, f.call, f.callerIsFrom)
+	// Once a target has answered, a handset cannot pick another by putting that one's mark into its Route.
+	chosenByCaller := r.in.Message.IsRequest() && f.callerIsFrom && !r.reaches(ctx, f)
+	if !f.signed || f.call.Confirmed && !stray && chosenByCaller {
+		return f.call.Target, stray
 	}
-	confirmed := sipmsg.ParseAddress(call.Callee.Address).Params.Get("tag")
-	return call.Confirmed && confirmed != "" && calleeTag != confirmed && call.Method == "INVITE"
-}
-
-// find looks for the call under From's tag, and under To's in case the transaction is the callee's.
-func (r *run) find(ctx context.Context) (key string, call *calls.Call, callerIsFrom bool) {
-	m := r.in.Message
-	for _, header := range []string{"From", "To"} {
-		key = calls.Key(r.in.Context.Role, m.Get("Call-ID"), m.Tag(header))
-		call, err := r.Calls.Get(ctx, key)
-		if err == nil && call.Method == "REGISTER" {
-			// The next REGISTER has the same Call-ID and tag, and may be a normal one.
-			if cseq, _ := m.CSeq(); cseq != call.CSeq {
-				break
-			}
-		}
-		if err == nil {
-			return key, call, header == "From"
-		}
-		if !errors.Is(err, store.ErrNotFound) {
-			r.degrade("store", err)
-			break
-		}
-	}
-	return "", nil, false
+	return f.mark.Target, stray || f.call.Confirmed && f.mark.Target != f.call.Target
 }
 
 // resume takes up a stored call with one of its targets, and returns that one's index.
@@ -90,7 +73,8 @@ func (r *run) resume(call *calls.Call, target int) int {
 		target = min(target, len(targets)-1)
 		r.Decision.Targets = targets[target : target+1]
 	}
-	if r.traits.Has(sdk.ToCaller) {
+	// A caller who was not trusted at first does not become so by the way that a later message takes.
+	if gate := r.gate(); r.traits.Has(sdk.ToCaller) || gate != nil && (gate.FromProxy || !call.Trusted) {
 		r.in.Context.Trusted = call.Trusted
 		r.traits = r.traits&^sdk.Trusted | when(call.Trusted, sdk.Trusted)
 	}
@@ -101,34 +85,34 @@ func (r *run) resume(call *calls.Call, target int) int {
 }
 
 // infer recognises an emergency dialog that is not stored, by its mark or by the emergency identifier that
-// stays in To or From, so that nothing leaks from it. Without a mark it assumes the strictest next hop.
-func (r *run) infer(marked mark, hasMark bool) (callerIsFrom bool) {
-	m := r.in.Message
+// stays in To or From, so that nothing leaks from it. A mark that is not signed can only make that stricter.
+func (r *run) infer(f *found) {
+	m, hasMark := r.in.Message, r.in.Dialog != ""
 	match := func(header string) *sos.Match { return r.Config.Numbers.Match(sipmsg.ParseAddress(m.Get(header)).URI) }
-	r.Decision.Action, callerIsFrom = sdk.Pass, true
+	r.Decision.Action = sdk.Pass
 	if _, method := m.CSeq(); method == "REGISTER" || r.traits.Has(sdk.AsSCSCF) && !hasMark {
-		return true
+		return
 	}
 	emergency := match("To")
 	// A PSAP's callback has an emergency number in From too, so there only a service URN or a mark counts.
-	if from := match("From"); emergency == nil && from != nil && (from.Recognised || hasMark) {
-		emergency, callerIsFrom = from, false
+	if from := match("From"); !f.callerIsFrom || !f.signed && emergency == nil && from != nil && (from.Recognised || hasMark) {
+		emergency, f.callerIsFrom = from, false
 	}
 	switch {
 	case emergency == nil && !hasMark:
-		return true
+		return
 	case emergency == nil:
 		emergency = &sos.Match{Service: sos.Any, Recognised: true}
 	}
-	if !hasMark {
-		marked = mark{hop: sdk.HopPSAP, private: m.AsksPrivacy() && r.Config.Policy.Settings.GrantPrivacy}
-		if !r.traits.Has(sdk.AsECSCF) {
-			marked.hop = sdk.HopECSCF
+	hop, private := f.mark.Hop, f.mark.Private
+	if !f.signed {
+		private = private || m.AsksPrivacy() && r.Config.Policy.Settings.GrantPrivacy
+		if hop = sdk.HopPSAP; !r.traits.Has(sdk.AsECSCF) && (!hasMark || f.mark.Hop == sdk.HopECSCF) {
+			hop = sdk.HopECSCF
 		}
 	}
 	// With an identity asserted, this may be the answer of a PSAP that has called back, and that must stay.
 	emergency.Recognised = emergency.Recognised || m.Has("P-Asserted-Identity")
 	r.Facts.Emergency = emergency
-	r.Decision = sdk.Decision{Action: sdk.Route, Privacy: marked.private, Targets: []sdk.Target{{Hop: marked.hop}}}
-	return callerIsFrom
+	r.Decision = sdk.Decision{Action: sdk.Route, Privacy: private, Targets: []sdk.Target{{Hop: hop}}}
 }

@@ -1,11 +1,6 @@
 package chain
 
-import (
-	"strconv"
-	"strings"
-
-	"github.com/mayday/mayday/sdk"
-)
+import "github.com/mayday/mayday/sdk"
 
 func when(holds bool, trait sdk.Traits) sdk.Traits {
 	if holds {
@@ -43,34 +38,4 @@ func decisionTraits(d *sdk.Decision, target sdk.Target) sdk.Traits {
 		when(d.CallbackNumber || target.Reference != "", sdk.Numbered) |
 		when(d.SessionExpires > 0, sdk.Timed) |
 		when(d.TakePublish, sdk.TakesPublish)
-}
-
-// mark is what the proxy carries in Record-Route: the target's index, its hop's first letter, and "x" for
-// privacy. That is enough to keep charging and identity from a PSAP when the stored call is lost.
-type mark struct {
-	target  int
-	hop     sdk.Hop
-	private bool
-}
-
-func (m mark) String() string {
-	text := strconv.Itoa(m.target) + string(m.hop[:1])
-	if m.private {
-		text += "x"
-	}
-	return text
-}
-
-func parseMark(text string) (m mark, ok bool) {
-	text, m.private = strings.CutSuffix(text, "x")
-	if len(text) != 2 || text[0] < '0' || text[0] >= '0'+maxTargets {
-		return mark{}, false
-	}
-	m.target = int(text[0] - '0')
-	for hop := range hopTraits {
-		if hop[0] == text[1] {
-			m.hop = hop
-		}
-	}
-	return m, m.hop != ""
 }

@@ -24,6 +24,8 @@ const (
 	window = 128
 	// searchPause is how long after a search of a whole pool has failed that calls try only one window.
 	searchPause = 100 * time.Millisecond
+	// leastShare is for the callers of one office, where a pool is small.
+	leastShare = 8
 )
 
 // Caller is what the LRF needs to know of a live call.
@@ -39,7 +41,7 @@ type Caller struct {
 
 // LRF is safe for concurrent use. All that must outlast it is in the store.
 type LRF struct {
-	network   string
+	provider  pidf.Origin
 	publicURL string
 	store     *store.Store
 	find      func(ctx context.Context, callKey string) (*Caller, error)
@@ -68,11 +70,11 @@ type psap struct {
 
 // New builds an LRF. find returns store.ErrNotFound once a call is over.
 func New(
-	cfg config.LRF, network string, s *store.Store,
+	cfg config.LRF, provider pidf.Origin, s *store.Store,
 	find func(ctx context.Context, callKey string) (*Caller, error), log *slog.Logger,
 ) *LRF {
 	l := &LRF{
-		network: network, publicURL: strings.TrimRight(cfg.PublicURL, "/"),
+		provider: provider, publicURL: strings.TrimRight(cfg.PublicURL, "/"),
 		store: s, find: find, log: log, byURI: map[string]*psap{},
 	}
 	for _, configured := range cfg.PSAPs {
@@ -96,6 +98,21 @@ func identity(uri string) string { return sipmsg.ParseURI(uri).Identity() }
 func digest(token string) []byte {
 	sum := sha256.Sum256([]byte(token))
 	return sum[:]
+}
+
+// MayAsk tells whether a PSAP has credentials for this LRF.
+func (l *LRF) MayAsk(psapURI string) bool {
+	p := l.byURI[identity(psapURI)]
+	return p != nil && (p.tokenDigest != nil || p.certificateName != "")
+}
+
+// Share returns how many of a PSAP's numbers the calls that one sender has in set-up may hold, and whether it has any.
+func (l *LRF) Share(psapURI string) (share int, pooled bool) {
+	size := 0
+	if p := l.byURI[identity(psapURI)]; p != nil {
+		size = len(p.pool) / 2
+	}
+	return max(size/2, leastShare), size > 0
 }
 
 // Reserve gives the call a number from the PSAP's pool, as a tel: URI, or the one that it has for that URI

@@ -18,6 +18,7 @@ import (
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/testenv"
+	"github.com/mayday/mayday/sdk/pidf"
 )
 
 const (
@@ -51,7 +52,7 @@ func (c *calls) find(_ context.Context, callKey string) (*Caller, error) {
 }
 
 func (c *calls) lrf(cfg config.LRF, s *store.Store) *LRF {
-	return New(cfg, "ims.example.net", s, c.find, quiet)
+	return New(cfg, pidf.Origin{ProvidedBy: "ims.example.net"}, s, c.find, quiet)
 }
 
 func memory(t testing.TB) *store.Store {

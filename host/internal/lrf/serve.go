@@ -167,7 +167,9 @@ func (l *LRF) answer(caller *Caller, request locationRequest, used reference, ur
 	}
 	response := &locationResponse{url: url, used: used, expires: time.Now().Add(askedURLLife)}
 	if place.Shape != nil || len(place.Civic) > 0 {
-		response.pidf = pidf.Marshal(place, pidf.Origin{Entity: used.number, ProvidedBy: l.network, Time: caller.Time})
+		origin := l.provider
+		origin.Entity, origin.Time = used.number, caller.Time
+		response.pidf = pidf.Marshal(place, origin)
 	}
 	return response, nil
 }

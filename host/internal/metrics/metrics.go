@@ -3,6 +3,7 @@ package metrics
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/mayday/mayday/host/internal/chain"
+	"github.com/mayday/mayday/host/internal/health"
 	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/internal/supervisor"
@@ -19,17 +21,27 @@ import (
 
 // Metrics counts what one host does.
 type Metrics struct {
-	registry                  *prometheus.Registry
-	messages, calls, degraded *prometheus.CounterVec
-	defaultPSAP, shed         prometheus.Counter
-	seconds                   prometheus.Histogram
-	reloaded                  prometheus.Gauge
+	registry                   *prometheus.Registry
+	messages, calls, degraded  *prometheus.CounterVec
+	defaultPSAP, shed, limited prometheus.Counter
+	seconds                    prometheus.Histogram
+	reloaded                   prometheus.Gauge
 }
 
-// New registers the metrics. The writer may be nil.
-func New(calls *store.Store, writer *record.Writer, plugins func() []*supervisor.Plugin) *Metrics {
+// Sources are what the metrics read when they are asked for.
+type Sources struct {
+	Store *store.Store
+	// Records is empty in a dry run.
+	Records []*record.Writer
+	Plugins func() []*supervisor.Plugin
+	// Targets returns each one's health, by its URI.
+	Targets func() map[string]string
+}
+
+// New registers the metrics.
+func New(sources Sources) *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), pluginCollector(plugins))
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), pluginCollector(sources.Plugins))
 	add := promauto.With(registry)
 	counter := func(name, help string) prometheus.CounterOpts { return prometheus.CounterOpts{Name: name, Help: help} }
 	gauge := func(name, help string) prometheus.GaugeOpts { return prometheus.GaugeOpts{Name: name, Help: help} }
@@ -41,6 +53,7 @@ func New(calls *store.Store, writer *record.Writer, plugins func() []*supervisor
 		degraded:    add.NewCounterVec(counter("mayday_degraded_total", "Failures on the way to a verdict, by part."), []string{"part"}),
 		defaultPSAP: add.NewCounter(counter("mayday_default_psap_calls_total", "Emergency requests sent straight to the default PSAP.")),
 		shed:        add.NewCounter(counter("mayday_shed_total", "Ordinary messages passed unexamined under overload.")),
+		limited:     add.NewCounter(counter("mayday_sender_limited_total", "Requests and connections refused for their sender's limits.")),
 		seconds: add.NewHistogram(prometheus.HistogramOpts{
 			Name: "mayday_decision_seconds", Help: "Time to the verdict on an emergency request.",
 			Buckets: []float64{.00025, .0005, .001, .0025, .005, .01, .05, .1, .25, .5, 1, 2.5},
@@ -55,12 +68,23 @@ func New(calls *store.Store, writer *record.Writer, plugins func() []*supervisor
 	for _, part := range []string{"policy", "store", "lrf", "routing", "limit"} {
 		m.degraded.WithLabelValues(part)
 	}
-	add.NewGaugeFunc(gauge("mayday_store_up", "0 while calls are kept in memory alone."), func() float64 { return one(calls.Healthy()) })
-	if writer != nil {
-		add.NewGaugeFunc(gauge("mayday_record_up", "0 while the decision record cannot be written."),
-			func() float64 { return one(writer.Healthy()) })
-		add.NewCounterFunc(counter("mayday_record_dropped_total", "Decisions that were not recorded."),
-			func() float64 { return float64(writer.Dropped()) })
+	add.NewGaugeFunc(gauge("mayday_store_up", "0 while calls are kept in memory alone."), func() float64 { return one(sources.Store.Healthy()) })
+	add.NewGaugeFunc(gauge("mayday_targets_down", "PSAPs, E-CSCFs and gateways that are down."), func() (down float64) {
+		for _, state := range sources.Targets() {
+			down += one(state == string(health.Down))
+		}
+		return down
+	})
+	if len(sources.Records) > 0 {
+		add.NewGaugeFunc(gauge("mayday_record_up", "0 while the decision record or the call record cannot be written."), func() float64 {
+			return one(!slices.ContainsFunc(sources.Records, func(w *record.Writer) bool { return !w.Healthy() }))
+		})
+		add.NewCounterFunc(counter("mayday_record_dropped_total", "Lines of either record that were lost."), func() (dropped float64) {
+			for _, w := range sources.Records {
+				dropped += float64(w.Dropped())
+			}
+			return dropped
+		})
 	}
 	return m
 }
@@ -76,6 +100,14 @@ func one(holds bool) float64 {
 func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 }
+
+// Register adds metrics that another part keeps.
+func (m *Metrics) Register(collectors ...prometheus.Collector) {
+	m.registry.MustRegister(collectors...)
+}
+
+// Limited notes a request or a connection that was refused for its sender's limits.
+func (m *Metrics) Limited() { m.limited.Inc() }
 
 // Reloaded notes how a reload went.
 func (m *Metrics) Reloaded(ok bool) { m.reloaded.Set(one(ok)) }

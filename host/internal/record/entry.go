@@ -63,7 +63,8 @@ type microseconds struct {
 	Total   int64 `json:"total"`
 }
 
-// encode appends the entry as one line.
+func (e *Entry) encode(out *bytes.Buffer, redact []string) { encode(out, e, redact) }
+
 func encode(out *bytes.Buffer, e *Entry, redact []string) {
 	l := line{
 		Version: formatVersion, ID: e.ID, Time: e.Time.UTC().Format(timeLayout), CallID: e.CallID, Method: e.Method,

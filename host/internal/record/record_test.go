@@ -44,7 +44,7 @@ func example(id int) *Entry {
 
 func open(t testing.TB, cfg config.Record) (w *Writer, path string) {
 	dir := t.TempDir()
-	w = Open(cfg, dir, slog.New(slog.DiscardHandler))
+	w = Open(Decisions, cfg, dir, slog.New(slog.DiscardHandler))
 	t.Cleanup(w.Close)
 	return w, w.settings.Load().path
 }

@@ -1,4 +1,4 @@
-// Package record writes the decision record: one JSON line for each emergency decision.
+// Package record writes one JSON line for each emergency decision, and in another file one for each call that ends.
 package record
 
 import (
@@ -15,7 +15,6 @@ import (
 )
 
 const (
-	defaultFile      = "decisions.jsonl"
 	defaultMaxSizeMB = 100
 	defaultMaxFiles  = 10
 
@@ -37,8 +36,27 @@ type settings struct {
 	redact   []string
 }
 
+// Kind is one of the two records.
+type Kind struct {
+	name, defaultFile string
+	file              func(config.Record) string
+}
+
+// The records.
+var (
+	Decisions = Kind{"the decision record", "decisions.jsonl", func(c config.Record) string { return c.File }}
+	Calls     = Kind{"the call record", "calls.jsonl", func(c config.Record) string { return c.CallsFile }}
+)
+
+// Line is an *Entry or a *Call.
+type Line interface {
+	// encode appends it as one line.
+	encode(out *bytes.Buffer, redact []string)
+}
+
 // Writer is safe for concurrent use.
 type Writer struct {
+	kind     Kind
 	stateDir string
 	log      *slog.Logger
 	settings atomic.Pointer[settings]
@@ -46,8 +64,8 @@ type Writer struct {
 	failing  atomic.Bool
 
 	mu     sync.Mutex
-	queue  []*Entry
-	recent [recentLines]*Entry
+	queue  []Line
+	recent [recentLines]Line
 	count  int
 	closed bool
 
@@ -60,9 +78,9 @@ type Writer struct {
 }
 
 // Open starts the record. While the file cannot be written, it says why and keeps trying.
-func Open(cfg config.Record, stateDir string, log *slog.Logger) *Writer {
+func Open(kind Kind, cfg config.Record, stateDir string, log *slog.Logger) *Writer {
 	w := &Writer{
-		stateDir: stateDir, log: log,
+		kind: kind, stateDir: stateDir, log: log,
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
 	}
 	w.Reconfigure(cfg)
@@ -78,7 +96,7 @@ func Open(cfg config.Record, stateDir string, log *slog.Logger) *Writer {
 // Reconfigure applies new settings to every line that is not yet encoded.
 func (w *Writer) Reconfigure(cfg config.Record) {
 	w.settings.Store(&settings{
-		path:     cmp.Or(cfg.File, filepath.Join(w.stateDir, defaultFile)),
+		path:     cmp.Or(w.kind.file(cfg), filepath.Join(w.stateDir, w.kind.defaultFile)),
 		maxSize:  int64(cmp.Or(cfg.MaxSizeMB, defaultMaxSizeMB)) << 20,
 		maxFiles: cmp.Or(cfg.MaxFiles, defaultMaxFiles),
 		redact:   cfg.Redact,
@@ -87,7 +105,7 @@ func (w *Writer) Reconfigure(cfg config.Record) {
 }
 
 // Write queues the entry without blocking. Neither it nor what it points to may be changed afterwards.
-func (w *Writer) Write(e *Entry) {
+func (w *Writer) Write(e Line) {
 	w.mu.Lock()
 	w.recent[w.count%recentLines] = e
 	w.count++
@@ -118,7 +136,7 @@ func (w *Writer) Recent() []json.RawMessage {
 	lines, redact := make([]json.RawMessage, min(count, recentLines)), w.settings.Load().redact
 	for i := range lines {
 		var out bytes.Buffer
-		encode(&out, recent[(count-1-i)%recentLines], redact)
+		recent[(count-1-i)%recentLines].encode(&out, redact)
 		lines[i] = bytes.TrimSpace(out.Bytes())
 	}
 	return lines
@@ -135,7 +153,7 @@ func (w *Writer) Close() {
 	select {
 	case <-w.done:
 	case <-time.After(closeWait):
-		w.log.Error("the decision record did not take its last lines in time")
+		w.log.Error(w.kind.name + " did not take its last lines in time")
 	}
 }
 
@@ -175,7 +193,7 @@ func (w *Writer) work(tried chan<- struct{}) {
 func (w *Writer) flush() {
 	w.mu.Lock()
 	batch := w.queue
-	w.queue = make([]*Entry, 0, len(batch))
+	w.queue = make([]Line, 0, len(batch))
 	w.mu.Unlock()
 
 	s := w.settings.Load()
@@ -187,7 +205,7 @@ func (w *Writer) flush() {
 		if w.backlog.Len() >= maxBacklog {
 			w.dropped.Add(1)
 		} else {
-			encode(&w.backlog, e, s.redact)
+			e.encode(&w.backlog, s.redact)
 		}
 	}
 	if err == nil {
@@ -196,9 +214,9 @@ func (w *Writer) flush() {
 
 	switch failed := w.failing.Swap(err != nil); {
 	case err != nil && !failed:
-		w.log.Error("the decision record cannot be written; holding lines in memory and trying again", "error", err)
+		w.log.Error(w.kind.name+" cannot be written; holding lines in memory and trying again", "error", err)
 	case err == nil && failed:
-		w.log.Info("the decision record is written again")
+		w.log.Info(w.kind.name + " is written again")
 	}
 	if err == nil {
 		w.reportLoss()
@@ -210,7 +228,7 @@ func (w *Writer) flush() {
 
 func (w *Writer) reportLoss() {
 	if dropped := w.dropped.Load(); dropped > w.reported {
-		w.log.Error("lines of the decision record were lost", "lines", dropped-w.reported)
+		w.log.Error("lines of "+w.kind.name+" were lost", "lines", dropped-w.reported)
 		w.reported = dropped
 	}
 }

@@ -1,4 +1,4 @@
-package sipgoproxy
+package element
 
 import (
 	"bytes"
@@ -6,7 +6,6 @@ import (
 	"net"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -24,12 +23,20 @@ var endOfHead = []byte("\r\n\r\n")
 type framer struct {
 	mu sync.Mutex
 	// partial holds the connections that are in the middle of a message.
-	partial map[connection]*stream
+	partial map[endpoints]*stream
 	swept   time.Time
 }
 
-// connection compares by pointer, so a new connection from the same port is another one.
-type connection struct{ local, remote net.Addr }
+// Framed is the local address of a stream that finds its messages by itself. Each read gives one byte that
+// stands for the next message, since sipgo drops a read that has only zeros, as a piece of a body may.
+type Framed interface {
+	net.Addr
+	// Message returns what the last read stood for, as Readable gave it.
+	Message() []byte
+}
+
+// endpoints compares by pointer, so a new connection from the same port is another one.
+type endpoints struct{ local, remote net.Addr }
 
 type stream struct {
 	head     []byte // not yet whole, and held back
@@ -37,13 +44,16 @@ type stream struct {
 	seen     time.Time
 }
 
-func newFramer() *framer { return &framer{partial: map[connection]*stream{}} }
+func newFramer() *framer { return &framer{partial: map[endpoints]*stream{}} }
 
 func (f *framer) filter(from sip.TransportReadProps, data []byte) ([]byte, error) {
-	if from.Transport != "TCP" && from.Transport != "TLS" {
-		return repair(data), nil
+	if whole, ok := from.LocalAddr.(Framed); ok {
+		return whole.Message(), nil
 	}
-	key := connection{from.LocalAddr, from.RemoteAddr}
+	if from.Transport != "TCP" && from.Transport != "TLS" {
+		return repair(data, true), nil
+	}
+	key := endpoints{from.LocalAddr, from.RemoteAddr}
 	s := f.take(key)
 	out := s.read(data)
 	if len(s.head) > sip.ParseMaxMessageLength {
@@ -55,7 +65,7 @@ func (f *framer) filter(from sip.TransportReadProps, data []byte) ([]byte, error
 	return out, nil
 }
 
-func (f *framer) take(key connection) *stream {
+func (f *framer) take(key endpoints) *stream {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	s := f.partial[key]
@@ -66,13 +76,13 @@ func (f *framer) take(key connection) *stream {
 	return s
 }
 
-func (f *framer) keep(key connection, s *stream) {
+func (f *framer) keep(key endpoints, s *stream) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	s.seen, f.partial[key] = time.Now(), s
 	if s.seen.Sub(f.swept) > staleAfter {
 		f.swept = s.seen
-		maps.DeleteFunc(f.partial, func(_ connection, old *stream) bool { return s.seen.Sub(old.seen) > staleAfter })
+		maps.DeleteFunc(f.partial, func(_ endpoints, old *stream) bool { return s.seen.Sub(old.seen) > staleAfter })
 	}
 }
 
@@ -104,25 +114,7 @@ func (s *stream) read(data []byte) (out []byte) {
 			length, _ := strconv.Atoi(head.Get("Content-Length"))
 			s.bodyLeft = max(length, 0)
 		}
-		out, data = append(out, repair(data[:end])...), data[end:]
+		out, data = append(out, repair(data[:end], false)...), data[end:]
 	}
 	return out
-}
-
-// repair takes the scheme, brackets or escapes off a URN in the request line, if sipgo would drop the message
-// for them. The host judges what is left.
-func repair(message []byte) []byte {
-	line, _, _ := bytes.Cut(message, endOfHead[:2])
-	words := bytes.SplitN(line, []byte(" "), 4)
-	if len(words) != 3 || !sipmsg.IsToken(string(words[0])) {
-		return message
-	}
-	uri := string(words[1])
-	urn := strings.ToLower(sipmsg.Unescape(strings.Trim(uri, "<>")))
-	urn = strings.TrimPrefix(strings.TrimPrefix(urn, "sips:"), "sip:")
-	if !strings.HasPrefix(urn, "urn:") || !sipmsg.IsSafeURI(urn) || sip.ParseUri(uri, &sip.Uri{}) == nil {
-		return message
-	}
-	start := len(words[0]) + 1
-	return slices.Concat(message[:start], []byte(urn), message[start+len(uri):])
 }

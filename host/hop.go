@@ -1,0 +1,70 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"net/url"
+	"strings"
+
+	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/element"
+	"github.com/mayday/mayday/host/internal/hop"
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
+)
+
+func (h *Host) config() *config.Config { return h.current.Load().Config }
+
+func (h *Host) listenSIP() (*hop.Hop, error) {
+	return hop.Listen(hop.Options{
+		Config: h.config, Network: h.network, Judge: h.judgeForHop, Untrusted: h.untrusted, Limited: h.metrics.Limited, Log: h.log,
+	})
+}
+
+func (h *Host) judgeForHop(q element.Question) *verdict.Verdict {
+	peer, _ := netip.ParseAddrPort(q.Received.Source()) // a response of the hop's own has none
+	known, gate := h.knownAtHop(peer, q.Context), q.Link.Gate
+	gate.Sender, gate.FromProxy, known.Dialog = peer.Addr(), h.config().SIP.IsProxy(peer.Addr()), q.Mark
+	return h.process(dispatch.WithLink(context.Background(), q.Link), q.Message, &known)
+}
+
+// knownAtHop reads what a proxy has said. A value that is wrong is left out, as there is nobody to refuse but the caller.
+func (h *Host) knownAtHop(peer netip.AddrPort, said string) Context {
+	var known Context
+	cfg := h.config()
+	for pair := range strings.SplitSeq(said, "&") {
+		key, value, _ := strings.Cut(strings.TrimSpace(pair), "=")
+		before := known
+		value, err := url.QueryUnescape(value)
+		if err == nil && key != "time" {
+			err = known.set(key, value)
+		}
+		if err != nil && !errors.Is(err, errUnknownKey) {
+			known = before
+			known.warnings = append(known.warnings, hop.ContextHeader+": a value is not valid, and was left out: "+key[:min(len(key), 20)])
+		}
+	}
+	if known.Source == "" && peer.IsValid() && !cfg.SIP.IsProxy(peer.Addr()) {
+		known.Source = peer.String()
+	}
+	// Anyone may reach the hop, so where the trusted are listed no role trusts the rest.
+	if known.Trusted == nil && len(cfg.Network.TrustedPeers) > 0 {
+		source := known.Source
+		if source == "" {
+			source = peer.String()
+		}
+		known.Trusted = new(cfg.Network.Trusts(source))
+	}
+	return known
+}
+
+// untrusted returns the caller's address, unless that is trusted or only the proxy's is known.
+func (h *Host) untrusted(peer netip.AddrPort, said string) (netip.Addr, bool) {
+	known := h.knownAtHop(peer, said)
+	address, err := netip.ParseAddr(strings.Trim(known.Source, "[]"))
+	if withPort, noPort := netip.ParseAddrPort(known.Source); noPort == nil {
+		address, err = withPort.Addr(), nil
+	}
+	return address, err == nil && !known.resolve(h.config()).Trusted
+}

@@ -1,0 +1,101 @@
+package calls
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"hash/maphash"
+	"sync"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/store"
+)
+
+// Table reads and writes calls.
+type Table struct {
+	store *store.Store
+	seed  maphash.Seed
+	locks [256]sync.Mutex
+	held  sync.Map
+	// host is this host's name, and deadlines has those of the calls that it keeps.
+	host      string
+	deadlines deadlines
+}
+
+// NewTable keeps calls in a store, as the host of this name.
+func NewTable(s *store.Store, host string) *Table {
+	return &Table{store: s, seed: maphash.MakeSeed(), host: host, deadlines: deadlines{byKey: map[string]int64{}}}
+}
+
+// Get returns a call, store.ErrNotFound, or why the store could not say.
+func (t *Table) Get(ctx context.Context, key string) (*Call, error) {
+	stored, err := t.store.Get(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	return decode(stored)
+}
+
+func decode(stored []byte) (*Call, error) {
+	call := &Call{stored: stored}
+	if err := json.Unmarshal(stored, call); err != nil {
+		return nil, fmt.Errorf("a stored call cannot be read: %w", err)
+	}
+	if call.Version != version {
+		return nil, fmt.Errorf("a stored call has format version %d, and this release reads %d", call.Version, version)
+	}
+	return call, nil
+}
+
+// Put keeps the call for ttl. An emergency call that has not ended by then is Overdue. It does not block.
+func (t *Table) Put(key string, call *Call, ttl time.Duration) error {
+	if call.Deadline = (time.Time{}); !call.Ended && call.Emergency != nil {
+		call.Keeper, call.Deadline = t.host, time.Now().Add(ttl)
+		ttl += overtime
+	}
+	t.deadlines.set(key, call.Deadline)
+	call.Version = version
+	encoded, err := json.Marshal(call)
+	if err == nil {
+		t.store.Put(key, encoded, ttl)
+	}
+	return err
+}
+
+// Update changes a call that Get returned. If another of its messages has changed it meanwhile, the change is
+// made to that newer state. The function returns how long to keep the call, or 0 to leave it as it is.
+func (t *Table) Update(ctx context.Context, key string, call *Call, change func(*Call) time.Duration) error {
+	lock := &t.locks[maphash.String(t.seed, key)%uint64(len(t.locks))]
+	lock.Lock()
+	defer lock.Unlock()
+	stored, err := t.store.Get(ctx, key)
+	if err == nil && !bytes.Equal(stored, call.stored) {
+		call, err = decode(stored)
+	}
+	if err != nil {
+		return err
+	}
+	if ttl := change(call); ttl != 0 {
+		return t.Put(key, call, ttl)
+	}
+	return nil
+}
+
+// Hold keeps other requests with this key waiting until release is called. It waits no longer than until the time.
+func (t *Table) Hold(key string, until time.Time) (release func()) {
+	for mine := make(chan struct{}); ; {
+		held, taken := t.held.LoadOrStore(key, mine)
+		if !taken {
+			return func() {
+				t.held.Delete(key)
+				close(mine)
+			}
+		}
+		select {
+		case <-held.(chan struct{}):
+		case <-time.After(time.Until(until)):
+			return func() {}
+		}
+	}
+}

@@ -1,0 +1,109 @@
+package dispatch
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/internal/hunt"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// Attempt is one request to one server, as it stands now.
+type Attempt struct {
+	// Index is that of its target in the verdict, which has the Destination, the NextHop and the Mark.
+	Index                      int
+	Destination, NextHop, Mark string
+	Server                     Server
+	// Connect is how long a connection may take, and Silence how long a response.
+	Connect, Silence time.Duration
+
+	Form    hunt.Form
+	Repeats int
+	Sent    time.Duration
+	Status  int
+	Result  hunt.Result
+}
+
+// Attempt returns the one that an action names.
+func (p *Pursuit) Attempt(index int) Attempt {
+	made := p.hunt.Attempts()[index]
+	l := p.legs[made.Target]
+	a := Attempt{
+		Index: made.Target, Destination: l.Destination, NextHop: l.NextHop, Mark: l.Dialog, Silence: l.waits.Silence,
+		Form: made.Form, Repeats: made.Repeats, Sent: made.Sent, Status: made.Status, Result: made.Result,
+	}
+	if made.Server != hunt.None {
+		a.Server, a.Connect = l.servers[made.Server], l.connect[made.Server]
+	}
+	return a
+}
+
+// Request returns a copy of the attempt's request, in its form. The carrier adds Form.Raise to its CSeq.
+func (p *Pursuit) Request(a Attempt) *sipmsg.Message {
+	form := p.legs[a.Index].full
+	if a.Form.Plain {
+		form = p.legs[a.Index].plain
+	}
+	m := form().Clone()
+	if a.Form.Interval > 0 {
+		setInterval(m, a.Form.Interval)
+	}
+	if a.Server.Downgraded {
+		dropTLS(m)
+	}
+	for _, c := range p.answered(a) {
+		c.answer(m, p.peer(a), c.count)
+	}
+	return m
+}
+
+// answered is a challenge, and how many requests have answered it.
+type answered struct {
+	challenge
+	count int
+}
+
+// answered returns the latest challenge of each realm among the attempts that this one repeats.
+func (p *Pursuit) answered(a Attempt) (list []answered) {
+	for count := 1; a.Repeats != hunt.None; count++ {
+		before := p.Attempt(a.Repeats)
+		if before.Form.Challenges < a.Form.Challenges {
+			if c, _ := challengeIn(p.failures[a.Repeats]); !slices.ContainsFunc(list, func(later answered) bool { return later.sameRealm(c) }) {
+				list = append(list, answered{c, count})
+			}
+		}
+		a = before
+	}
+	return list
+}
+
+// Failure returns the response that refused an attempt, or nil if it had none.
+func (p *Pursuit) Failure(attempt int) *sipmsg.Message { return p.failures[attempt] }
+
+// Report tells the host how the hunt went. The cause is empty if a target answered.
+func (p *Pursuit) Report(cause calls.Cause) *Report {
+	report := &Report{Cause: cause, Attempts: make([]calls.Attempt, len(p.hunt.Attempts()))}
+	for i := range report.Attempts {
+		a, line := p.Attempt(i), &report.Attempts[i]
+		*line = calls.Attempt{Target: a.Destination, Status: a.Status, Result: a.Result, AfterMillis: a.Sent.Milliseconds()}
+		if a.Server.Transport != "" {
+			line.Server = strings.ToLower(a.Server.Transport) + ":" + a.Server.HostPort()
+		}
+		note := func(holds bool, word string) {
+			if holds {
+				line.Form = append(line.Form, word)
+			}
+		}
+		note(a.Form.Plain, "plain")
+		note(a.Form.Interval > 0, "session_expires="+strconv.Itoa(a.Form.Interval))
+		note(a.Form.Challenges > 0, "credentials")
+		note(a.Server.Downgraded, "without_tls")
+		if a.Result == hunt.Answered {
+			report.Interval = a.Form.Interval
+		}
+	}
+	return report
+}

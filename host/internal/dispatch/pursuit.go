@@ -1,0 +1,202 @@
+package dispatch
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/hunt"
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// ordinarySize is the largest request from which we learn that a PSAP wants the plain form.
+const ordinarySize = 4096
+
+// Pursuit is the hunt for one request, on the clock and in terms of SIP messages. It is not safe for concurrent
+// use, but for Resolve. Its actions are the hunt's, less Overdue and most of Locate, which it sees to by itself.
+type Pursuit struct {
+	Options
+	request *sipmsg.Message
+	legs    []*leg
+	hunt    *hunt.Hunt
+	began   time.Time
+	// failures has the response that refused each attempt.
+	failures map[int]*sipmsg.Message
+}
+
+// Options says what a pursuit can draw on.
+type Options struct {
+	// Network may be nil. Each target then has the one server that its URI names, and only the verdict's waits.
+	Network *Network
+	// ResolvesNames tells that the carrier has a resolver of its own, for a name that the network cannot find.
+	ResolvesNames bool
+	// KeepsCSeq tells that the carrier cannot raise it, and so cannot answer a challenge.
+	KeepsCSeq bool
+}
+
+// Pursue begins with the request as it arrived, and at least one target that has a next hop.
+func Pursue(request *sipmsg.Message, targets []verdict.Target, options Options) (*Pursuit, []hunt.Action) {
+	p := &Pursuit{Options: options, request: request, began: time.Now(), legs: make([]*leg, len(targets))}
+	waits := make([]hunt.Target, len(targets))
+	for i, target := range targets {
+		p.legs[i] = newLeg(request, target, i == len(targets)-1, p.settings())
+		if waits[i] = p.legs[i].waits; p.Network != nil && target.Destination != "" {
+			p.Network.learnt.Add(p.legs[i].way(), p.began)
+		}
+	}
+	var actions []hunt.Action
+	p.hunt, actions = hunt.Start(waits)
+	return p, p.carryOut(actions)
+}
+
+func (p *Pursuit) settings() *settings {
+	if p.Network == nil {
+		return nil
+	}
+	return p.Network.settings.Load()
+}
+
+func (p *Pursuit) now() time.Duration { return time.Since(p.began) }
+
+// Over tells that the caller has a final response, or has gone.
+func (p *Pursuit) Over() bool { return p.hunt.Over() }
+
+// Due returns how long from now Tick must be called, if at all.
+func (p *Pursuit) Due() (wait time.Duration, due bool) {
+	at := p.hunt.Due()
+	return at - p.now(), at < hunt.Never
+}
+
+// Tick is the timer that Due asks for.
+func (p *Pursuit) Tick() []hunt.Action { return p.carryOut(p.hunt.Tick(p.now())) }
+
+// Abandon ends the hunt for a caller who has cancelled or gone.
+func (p *Pursuit) Abandon() []hunt.Action { return p.hunt.Abandon() }
+
+// Resolve is the slow part of the action Locate. All of a request's names together get one answer_timeout.
+func (p *Pursuit) Resolve(target int) []Server {
+	ctx, cancel := context.WithDeadline(context.Background(), p.began.Add(p.settings().Routing.AnswerTimeout))
+	defer cancel()
+	for _, later := range p.legs[target+1:] {
+		p.Network.known(later.way()) // which starts the look-up
+	}
+	return p.Network.resolve(ctx, p.legs[target].way())
+}
+
+// Located takes the result of Resolve.
+func (p *Pursuit) Located(target int, servers []Server) []hunt.Action {
+	return p.carryOut(p.locate(target, servers))
+}
+
+func (p *Pursuit) locate(target int, servers []Server) []hunt.Action {
+	l := p.legs[target]
+	wait := l.waits.Silence
+	if literal := Literal(l.NextHop); len(servers) == 0 && p.ResolvesNames && literal.Domain != "" {
+		if servers = []Server{literal}; p.Network != nil {
+			wait = max(wait-p.now(), 0) // the name has had the rest
+		}
+	}
+	return p.hunt.Located(p.now(), target, l.arrange(p.Network, servers, wait))
+}
+
+// Received takes a response to an attempt, also after the hunt is over.
+func (p *Pursuit) Received(attempt int, response *sipmsg.Message) []hunt.Action {
+	a := p.Attempt(attempt)
+	if p.watches(a) {
+		p.Network.health.Heard(time.Now(), a.Destination, a.Server.Server, response.Status)
+		p.learnForm(a, response.Status)
+	}
+	r := hunt.Response{Status: response.Status}
+	if r.Status >= 300 && a.Result == "" {
+		if p.failures == nil {
+			p.failures = map[int]*sipmsg.Message{}
+		}
+		p.failures[attempt] = response
+		r = p.readFailure(a, response)
+	}
+	return p.carryOut(p.hunt.Received(p.now(), attempt, r))
+}
+
+// Lost takes an attempt that could not be sent, or whose transaction has timed out.
+func (p *Pursuit) Lost(attempt int, result hunt.Result) []hunt.Action {
+	if a := p.Attempt(attempt); result == hunt.Unreachable && a.Result == "" && p.watches(a) {
+		p.Network.health.Unreachable(time.Now(), a.Destination, a.Server.Server)
+	}
+	return p.carryOut(p.hunt.Lost(p.now(), attempt, result))
+}
+
+func (p *Pursuit) watches(a Attempt) bool { return p.Network != nil && a.Destination != "" }
+
+func (p *Pursuit) carryOut(actions []hunt.Action) (left []hunt.Action) {
+	for ; len(actions) > 0; actions = actions[1:] {
+		switch action := actions[0]; action.Kind {
+		case hunt.Overdue:
+			if a := p.Attempt(action.Index); p.watches(a) {
+				p.Network.health.Missed(time.Now(), p.began.Add(a.Sent), a.Destination, a.Server.Server)
+			}
+		case hunt.Locate:
+			servers, settled := []Server(nil), true
+			if p.Network != nil {
+				servers, settled = p.Network.known(p.legs[action.Index].way())
+			}
+			if settled {
+				actions = append(actions, p.locate(action.Index, servers)...)
+			} else {
+				left = append(left, action)
+			}
+		default:
+			left = append(left, action)
+		}
+	}
+	return left
+}
+
+func (p *Pursuit) readFailure(a Attempt, response *sipmsg.Message) hunt.Response {
+	l := p.legs[a.Index]
+	r := hunt.Response{Status: response.Status, HasPlain: l.plain() != nil, Acknowledges: acknowledgesData(p.request, response)}
+	switch r.Status {
+	case 422:
+		if l.full().Get("Session-Expires") != p.request.Get("Session-Expires") {
+			text, _ := sipmsg.CutParams(response.Get("Min-SE"))
+			seconds, _ := strconv.ParseUint(text, 10, 31) // 0 if it is malformed
+			r.MinSE = int(seconds)
+		}
+	case 482:
+		r.MayBeMerged = !p.KeepsCSeq && a.Destination != ""
+	case 401, 407:
+		// A realm that asks again has refused the password, unless it is only the nonce that is stale.
+		c, found := challengeIn(response)
+		r.Answerable = found && !p.KeepsCSeq && p.peer(a).Username != "" && (c.Stale || !slices.ContainsFunc(p.answered(a), func(earlier answered) bool {
+			return earlier.sameRealm(c)
+		}))
+	}
+	return r
+}
+
+func (p *Pursuit) peer(a Attempt) config.Peer {
+	if !p.watches(a) {
+		return config.Peer{}
+	}
+	return p.settings().Routing.Peer(a.Destination, a.NextHop)
+}
+
+// learnForm remembers a PSAP that takes the plain form after refusing the full one. It learns only from a request
+// of the ordinary kind, so that no caller's odd body can cost the others their location.
+func (p *Pursuit) learnForm(a Attempt, status int) {
+	if a.Repeats == hunt.None || status == 100 || status >= 300 {
+		return
+	}
+	switch before := p.Attempt(a.Repeats); {
+	case before.Form.Plain && !a.Form.Plain:
+		p.Network.wantsPlain.Delete(a.Destination)
+	case a.Form.Plain && !before.Form.Plain && len(p.request.Bytes()) <= ordinarySize &&
+		!strings.HasPrefix(strings.ToLower(p.request.Get("Content-Type")), "multipart/"):
+		p.Network.rememberPlain(a.Destination, before.Status)
+	case a.Form.Plain == before.Form.Plain:
+		p.learnForm(before, status)
+	}
+}

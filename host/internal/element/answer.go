@@ -1,0 +1,148 @@
+package element
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+const (
+	completedElsewhere = `SIP;cause=200;text="Call completed elsewhere"` // RFC 3326 §3.1
+	// ackPatience lets a 2xx be sent three times.
+	ackPatience = 3 * time.Second
+	// maxAnswers bounds the dialogs that one request can be made to have.
+	maxAnswers = 64
+)
+
+// upstream turns a branch's response toward the sender of the request, with the host's edits.
+func (x *Exchange) upstream(b *branch, response received, report *dispatch.Report) *sip.Response {
+	m, mark := response.Clone(), cmp.Or(b.attempt.Mark, x.Mark)
+	// Only the branch has matched the response. What tells the host whose it is must be the request's too.
+	m.Set("Call-ID", x.Message.Get("Call-ID"))
+	m.Set("CSeq", x.Message.Get("CSeq"))
+	for _, name := range []string{"From", "To"} {
+		if tag := b.message.Tag(name); tag != m.Tag(name) && (tag != "" || name == "From") {
+			m.Set(name, b.message.Get(name))
+		}
+	}
+	if _, found := beyond(m, mark); !found && b.attempt.Mark != "" && x.Request.IsInvite() && m.Status < 300 {
+		// The caller's requests would pass us by, with all that we keep from the PSAP.
+		setList(m, "Record-Route", slices.Concat(b.recordRoutes, x.Message.List("Record-Route")))
+	}
+	link := x.e.newLink(nextHopBeyond(m, mark))
+	link.Report = report
+	return x.address(x.review(Question{Message: m, Received: response.source, Mark: mark, Link: link}))
+}
+
+// relayAnswer sends the caller the 2xx that ends the hunt.
+func (x *Exchange) relayAnswer(b *branch, response received, report *dispatch.Report) {
+	defer x.settle()
+	res, _ := x.once(b.branch+response.Tag("To"), func() *sip.Response { return x.upstream(b, response, report) })
+	if !x.Request.IsInvite() {
+		_ = x.send(res) // the sender will ask again
+		return
+	}
+	if b.attempt.Mark != "" {
+		x.e.unacked.add(dialogKey(response.Message, b.attempt.Mark), func() {})
+	}
+	_ = x.send(res) // the PSAP will send it again
+	go func(tx sip.ServerTransaction, onAck func(*sip.Request, sip.ServerTransaction)) {
+		for {
+			select {
+			case ack := <-tx.Acks():
+				onAck(ack, tx)
+			case <-tx.Done():
+				return
+			}
+		}
+	}(x.ServerTransaction, x.OnAck)
+}
+
+// relaySurplus sends the caller a further 2xx to an INVITE, however late (RFC 3261 §16.7 step 5). If that opens a
+// second dialog and the caller ignores it, we end that one, so that no call-taker is left with a silent line.
+func (x *Exchange) relaySurplus(b *branch, response received) {
+	if !x.Request.IsInvite() {
+		return
+	}
+	res, isNew := x.once(b.branch+response.Tag("To"), func() *sip.Response {
+		if len(x.answers) >= maxAnswers {
+			return nil
+		}
+		return x.upstream(b, response, nil)
+	})
+	if res == nil {
+		return
+	}
+	if isNew && b.attempt.Mark != "" {
+		x.e.unacked.add(dialogKey(response.Message, b.attempt.Mark), func() { b.hangUp(response.Message) })
+	}
+	_ = x.sendAside(res) // the PSAP will send it again
+}
+
+// hangUp acknowledges a 2xx and ends its dialog, in the caller's place.
+func (b *branch) hangUp(answer *sipmsg.Message) {
+	server, err := b.e.firstServer(nextHopBeyond(answer, b.attempt.Mark))
+	if err != nil {
+		return
+	}
+	route, _ := beyond(answer, b.attempt.Mark)
+	cseq, _ := b.message.CSeq()
+	target := sipmsg.ParseAddress(answer.Get("Contact")).URI
+	ack, bye := b.follower("ACK", target, answer.Get("To"), cseq, route), b.follower("BYE", target, answer.Get("To"), cseq+1, route)
+	ack.branch, bye.branch = newBranchID(), newBranchID()
+	if b.answeredElsewhere.Load() {
+		bye.message.Add("Reason", completedElsewhere)
+	}
+	if b.e.write(ack.over(server), server) == nil {
+		b.e.doAside(bye, server)
+	}
+}
+
+// dialogKey names the dialog of a 2xx or its ACK. The caller's mark and the target's begin alike.
+func dialogKey(m *sipmsg.Message, mark string) string {
+	return m.Get("Call-ID") + "\n" + m.Tag("To") + "\n" + mark[:min(len(mark), 2)]
+}
+
+// unacked has the 2xx that have been relayed lately, and whose ACK has not come by.
+type unacked struct {
+	mu     sync.Mutex
+	timers map[string]*time.Timer
+}
+
+func (u *unacked) add(key string, otherwise func()) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.timers == nil {
+		u.timers = map[string]*time.Timer{}
+	}
+	if u.timers[key] == nil {
+		u.timers[key] = time.AfterFunc(ackPatience, func() {
+			if u.remove(key) {
+				otherwise()
+			}
+		})
+	}
+}
+
+func (u *unacked) remove(key string) bool {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	timer := u.timers[key]
+	if delete(u.timers, key); timer != nil {
+		timer.Stop()
+	}
+	return timer != nil
+}
+
+// AwaitsAck tells whether a call has been answered and its ACK is still to come.
+func (e *Element) AwaitsAck() bool {
+	e.unacked.mu.Lock()
+	defer e.unacked.mu.Unlock()
+	return len(e.unacked.timers) > 0
+}

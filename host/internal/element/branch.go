@@ -1,0 +1,217 @@
+package element
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/hunt"
+)
+
+const (
+	// largestUDP is the size past which a request goes by TCP if it can (RFC 3261 §18.1.1).
+	largestUDP = 1300
+	// largestDatagram is the size past which it must.
+	largestDatagram = 65_000
+	// slowTCPFor is how long we do not wait for TCP at a server where UDP has done better.
+	slowTCPFor = time.Minute
+)
+
+var errStreamBroke = errors.New("the stream closed before any response")
+
+// branch is the client transaction of one attempt.
+type branch struct {
+	*outgoing
+	attempt dispatch.Attempt
+	// wanted ends when the request is to be cancelled, unless it has had a final response.
+	wanted context.Context
+	giveUp context.CancelFunc
+	// answeredElsewhere is the reason for that.
+	answeredElsewhere atomic.Bool
+	// timedOut tells the search that it must cancel the request itself, should that ring after all.
+	timedOut bool
+	// deliver takes each response in order while run lasts, and repeat the further 2xx to an INVITE.
+	deliver, repeat func(*sip.Response)
+}
+
+// connection is the result of connecting.
+type connection struct {
+	closed <-chan struct{}
+	err    error
+}
+
+// spare is the other transport of a request that could go by UDP and by TCP. A copy goes there while the first is
+// silent. It has the same branch, so a server that gets both takes it for a retransmission.
+type spare struct {
+	dispatch.Server
+	after time.Duration
+	// connecting is set while its stream is not yet open.
+	connecting <-chan connection
+}
+
+// run returns when the transaction has its final response or has failed. The result is empty in the first case.
+func (b *branch) run(deliver func(*sip.Response)) hunt.Result {
+	b.deliver = deliver
+	defer func() { b.deliver = nil }()
+	var err error
+	if server := b.attempt.Server; server.Transport != "UDP" {
+		err = b.overStream(server)
+	} else if req := b.over(server); size(req) <= largestUDP || server.UDPOnly {
+		err = b.transact(req, server, nil, spare{})
+	} else {
+		err = b.overEither(req)
+	}
+	switch {
+	case err == nil:
+		return ""
+	case errors.Is(err, sip.ErrTransactionTimeout) || b.wanted.Err() != nil:
+		return hunt.Silent
+	}
+	return hunt.Unreachable
+}
+
+// overStream tries twice, as a server may close a stream that has been idle just when we use it.
+func (b *branch) overStream(server dispatch.Server) (err error) {
+	for range 2 {
+		ctx, cancel := context.WithTimeout(b.wanted, b.attempt.Connect)
+		var closed <-chan struct{}
+		closed, err = b.e.connect(ctx, server)
+		if cancel(); err != nil {
+			return err
+		}
+		if err = b.transact(b.over(server), server, closed, spare{}); !errors.Is(err, errStreamBroke) {
+			break
+		}
+	}
+	return err
+}
+
+// overEither sends a large request by TCP, and by UDP if TCP is refused or slow.
+func (b *branch) overEither(datagram *sip.Request) error {
+	udp, tcp := b.attempt.Server, b.attempt.Server
+	if tcp.Transport = "TCP"; size(datagram) > largestDatagram {
+		return b.overStream(tcp)
+	}
+	connecting := make(chan connection, 1)
+	go func() {
+		ctx, cancel := context.WithTimeout(context.Background(), b.attempt.Connect)
+		defer cancel()
+		closed, err := b.e.connect(ctx, tcp)
+		connecting <- connection{closed, err}
+	}()
+	patience := min(b.attempt.Silence/4, sip.T1)
+	if !b.e.hasSlowTCP(tcp) {
+		select {
+		case c := <-connecting:
+			if c.err == nil {
+				if err := b.transact(b.over(tcp), tcp, c.closed, spare{Server: udp, after: 2 * patience}); !errors.Is(err, errStreamBroke) {
+					return err
+				}
+			}
+			return b.transact(datagram, udp, nil, spare{})
+		case <-time.After(patience):
+		}
+	}
+	return b.transact(datagram, udp, nil, spare{Server: tcp, after: patience, connecting: connecting})
+}
+
+func (b *branch) start(req *sip.Request) (*sip.ClientTx, error) {
+	ctx, cancel := context.WithTimeout(b.wanted, max(b.attempt.Connect, time.Second))
+	defer cancel()
+	tx, err := b.e.ua.TransactionLayer().NewClientTransaction(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	tx.OnRetransmission(b.repeat)
+	if err = b.wanted.Err(); err == nil {
+		if err = tx.Init(); err != nil && req.Transport() != "UDP" {
+			err = errStreamBroke
+		}
+	}
+	if err != nil {
+		tx.Terminate()
+	}
+	return tx, err
+}
+
+func (b *branch) transact(req *sip.Request, server dispatch.Server, closed <-chan struct{}, other spare) error {
+	tx, err := b.start(req)
+	if err != nil {
+		return err
+	}
+	var copyDue, broken, overdue <-chan time.Time
+	var connected <-chan connection
+	var givenUp <-chan struct{} // a CANCEL must wait for a provisional response (RFC 3261 §9.1)
+	if other.after > 0 {
+		copyDue = time.After(other.after)
+	}
+	for heard := false; ; {
+		select {
+		case res := <-tx.Responses():
+			if !heard && other.after > 0 {
+				server = b.heardOver(res.Transport(), server, other.Server)
+			}
+			heard, closed, broken, copyDue, connected = true, nil, nil, nil, nil
+			if res.IsProvisional() && req.IsInvite() && overdue == nil {
+				givenUp = b.wanted.Done()
+			}
+			if res.StatusCode >= 300 && req.IsInvite() && server.Transport != req.Transport() && res.To() != nil {
+				_ = b.e.write(b.hopByHop("ACK", res.To().Value()).over(server), server) // sipgo's own takes the silent way
+			}
+			if b.deliver(res); !res.IsProvisional() {
+				return nil
+			}
+		case <-copyDue:
+			if copyDue, connected = nil, other.connecting; connected == nil && b.wanted.Err() == nil {
+				_ = b.e.write(b.over(other.Server), other.Server) // the first way is still open
+				copyDue, other.after = time.After(other.after), 2*other.after
+			}
+		case c := <-connected:
+			if connected = nil; c.err == nil && b.wanted.Err() == nil {
+				_ = b.e.write(b.over(other.Server), other.Server) // the same
+			}
+		case <-closed:
+			closed, broken = nil, time.After(20*time.Millisecond) // a response just before the close is still on its way up
+		case <-broken:
+			tx.Terminate()
+			return errStreamBroke
+		case <-givenUp:
+			givenUp, overdue = nil, time.After(sip.Timer_B)
+			go b.cancel(server)
+		case <-overdue:
+			tx.Terminate()
+		case <-tx.Done():
+			return errors.Join(errors.New("the transaction has ended"), tx.Err())
+		}
+	}
+}
+
+// heardOver returns which of the two ways has worked, and remembers where that was UDP.
+func (b *branch) heardOver(transport string, first, second dispatch.Server) dispatch.Server {
+	if transport != "UDP" {
+		b.e.slowTCP.Remove(first.HostPort())
+	} else if !b.e.hasSlowTCP(first) {
+		b.e.slowTCP.Add(first.HostPort(), time.Now())
+	}
+	if transport == second.Transport {
+		return second
+	}
+	return first
+}
+
+func (e *Element) hasSlowTCP(s dispatch.Server) bool {
+	since, found := e.slowTCP.Get(s.HostPort())
+	return found && time.Since(since) < slowTCPFor
+}
+
+func (b *branch) cancel(server dispatch.Server) {
+	cancel := b.hopByHop("CANCEL", b.message.Get("To"))
+	if b.answeredElsewhere.Load() { // or the PSAP would take it for an abandoned call, and call back
+		cancel.message.Add("Reason", completedElsewhere)
+	}
+	b.e.doAside(cancel, server)
+}

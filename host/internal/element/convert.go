@@ -1,0 +1,84 @@
+package element
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// This file converts between sipgo's messages and ours. Toward sipgo headers stay text, so that nothing is
+// spelt anew and no edit can make a message unreadable.
+
+func fromSipgo(m sip.Message) (*sipmsg.Message, error) {
+	raw := bytes.NewBuffer(make([]byte, 0, 1024+len(m.Body())))
+	m.StringWrite(raw)
+	return sipmsg.Parse(raw.Bytes())
+}
+
+// fill gives a message these headers and then the other's, but for those that it is to skip.
+func fill(into sip.Message, first []sip.Header, m *sipmsg.Message, skip func(sipmsg.Header) bool) {
+	for _, h := range first {
+		into.AppendHeader(h)
+	}
+	for _, h := range m.Headers {
+		switch {
+		case h.Name == "" || h.Is("Content-Length") || skip(h):
+		case h.Is("From"), h.Is("To"): // sipgo copies these into its ACK
+			into.AppendHeader(party(h.FullName(), h.Value))
+		default:
+			into.AppendHeader(sip.NewHeader(h.Name, h.Value))
+		}
+	}
+	into.AppendHeader(new(sip.ContentLengthHeader(len(m.Body))))
+	into.SetBody(m.Body)
+}
+
+// toRequest puts our own headers, a Via first, before those of the message.
+func toRequest(m *sipmsg.Message, own ...sip.Header) *sip.Request {
+	req := sip.NewRequest(sip.RequestMethod(m.Method), opaqueURI(m.URI))
+	fill(req, own, m, func(sipmsg.Header) bool { return false })
+	// sipgo reads these when it first needs them, and without a lock.
+	_, _, _, _, _ = req.From(), req.To(), req.CallID(), req.CSeq(), req.Contact()
+	return req
+}
+
+// toResponse puts these Via headers in the place of the message's own.
+func toResponse(m *sipmsg.Message, vias []sip.Header) *sip.Response {
+	res := sip.NewResponse(m.Status, m.Reason)
+	fill(res, vias, m, func(h sipmsg.Header) bool { return h.Is("Via") })
+	res.CSeq()
+	return res
+}
+
+// opaqueURI makes sipgo write a URI as it is, which it does when it takes the scheme for unknown.
+func opaqueURI(text string) (uri sip.Uri) {
+	scheme, rest, _ := strings.Cut(text, ":")
+	_ = sip.ParseUri("opaque:"+rest, &uri) // it is long enough, and has a scheme
+	uri.Scheme = scheme
+	return uri
+}
+
+// rewritten returns the message as a request that came the same way as the original, for a handler to read.
+func rewritten(original *sip.Request, message *sipmsg.Message) (*sip.Request, error) {
+	parsed, err := parser.ParseSIP(message.Bytes())
+	content, ok := parsed.(*sip.Request)
+	if err != nil || !ok {
+		return nil, errors.Join(errors.New("sipgo cannot read the request"), err)
+	}
+	req := original.Clone() // only a clone knows the address for responses
+	for _, h := range slices.Clone(req.Headers()) {
+		req.RemoveHeader(h.Name())
+	}
+	for _, h := range content.Headers() {
+		req.AppendHeader(h)
+	}
+	req.Recipient = content.Recipient
+	req.SetBody(content.Body())
+	req.SetDestination("")
+	return req, nil
+}

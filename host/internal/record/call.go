@@ -1,0 +1,68 @@
+package record
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/calls"
+)
+
+// callVersion rises when a field is removed or changes its meaning.
+const callVersion = 1
+
+// Call is an emergency call that has ended.
+type Call struct {
+	*calls.Call
+	Time time.Time
+}
+
+// callLine is the stored form of a Call. It holds no identity or position but what the Call-ID gives away.
+type callLine struct {
+	Version    int             `json:"version"`
+	ID         string          `json:"id"`
+	CallID     string          `json:"call_id"`
+	Method     string          `json:"method"`
+	Service    string          `json:"service"`
+	Test       bool            `json:"test,omitempty"`
+	StartedAt  string          `json:"started_at,omitempty"`
+	Attempts   []calls.Attempt `json:"attempts"`
+	AnsweredBy string          `json:"answered_by,omitempty"`
+	AnsweredAt string          `json:"answered_at,omitempty"`
+	Status     int             `json:"status,omitempty"`
+	EndedAt    string          `json:"ended_at"`
+	Cause      calls.Cause     `json:"cause"`
+	Redacted   []string        `json:"redacted,omitempty"`
+}
+
+func (c *Call) encode(out *bytes.Buffer, redact []string) {
+	l := callLine{
+		Version: callVersion, ID: c.ID, CallID: c.CallID, Method: c.Method, Service: string(c.Emergency.Service), Test: c.Emergency.Test,
+		StartedAt: stamp(c.Started), AnsweredBy: c.AnsweredBy(), AnsweredAt: stamp(c.Answered), Status: c.Status,
+		EndedAt: stamp(c.Time), Cause: c.Cause, Attempts: append([]calls.Attempt{}, c.Attempts...), Redacted: redact,
+	}
+	if len(redact) > 0 {
+		l.CallID, l.AnsweredBy = digestOf(l.CallID), withoutHeaders(l.AnsweredBy)
+		for i := range l.Attempts {
+			l.Attempts[i].Target = withoutHeaders(l.Attempts[i].Target)
+		}
+	}
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(&l) // strings and whole numbers always encode
+}
+
+func stamp(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(timeLayout)
+}
+
+// digestOf stands for a Call-ID, into which handsets put their address. It still finds the call.
+func digestOf(callID string) string {
+	digest := sha256.Sum256([]byte(callID))
+	return "sha256:" + hex.EncodeToString(digest[:16])
+}
