@@ -69,17 +69,19 @@ unserved := {"rule": "unserved", "reason": "this network does not serve emergenc
 
 else := {"rule": "unserved_access", "reason": "this access type is not served"} if {
 	some access in settings.unserved_access
-	startswith(concat("", [input.facts.access.type, "-"]), concat("", [access, "-"]))
+	on_access(access)
 }
 
 else := {"rule": "unserved_area", "reason": "this area is not served"} if {
 	some area in settings.unserved_areas
+	not input.facts.location.doubtful
 	input.facts.location.psaps[0].name == area
 }
 
 else := {"rule": "unserved_area", "reason": "the caller is outside every boundary"} if {
 	not settings.serve_outside_boundaries
 	not input.facts.location.psaps[0]
+	not input.facts.location.doubtful
 	"unmapped" in attempts
 	not "failed" in attempts # a server's fault is no ground to turn a caller away
 }
@@ -196,6 +198,14 @@ at_edge if input.context.role in {"pcscf", "standalone"}
 
 attempts := {attempt.outcome | some attempt in input.facts.location.tried}
 
+# The handset or the network names this access, or a variant of it: IEEE-802.11N, ADSL2+, 3GPP-UTRAN-FDD.
+on_access(access) if {
+	some key in ["type", "handset_type"]
+	named := input.facts.access[key]
+	startswith(named, access)
+	regex.match(`^[^ ]* ($|-)|[0-9] [A-Z+]|DSL [0-9]`, concat(" ", [access, trim_prefix(named, access)]))
+}
+
 picks_psap if input.context.role in {"ecscf", "standalone"}
 
 roaming := input.context.roaming if is_boolean(input.context.roaming)
@@ -204,6 +214,7 @@ else if {
 	settings.home_plmns[0]
 	plmn := input.facts.access.plmn
 	not plmn in settings.home_plmns
+	not object.get(input.facts.access, "other_plmn", "") in settings.home_plmns
 }
 
 to(targets, rule, reason) := {"action": "route", "rule": rule, "reason": reason, "targets": targets}

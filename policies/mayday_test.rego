@@ -85,6 +85,32 @@ test_an_unserved_access_class_includes_its_types if {
 	decide(call, {"facts": {"access": {"type": "3GPP-E-UTRAN-FDD"}}}, {"unserved_access": ["3GPP-UTRAN"]}).action == "route"
 }
 
+test_an_unserved_access_includes_its_variants if {
+	every access, named in {"IEEE-802.11": "IEEE-802.11AC", "ADSL": "ADSL2+", "ADSL2": "ADSL2+", "3GPP-NR": "3GPP-NR"} {
+		decide(call, {"facts": {"access": {"type": named}}}, {"unserved_access": [access]}).rule == "unserved_access"
+	}
+	every access, named in {"IEEE-802.1": "IEEE-802.11", "IEEE-802.11A": "IEEE-802.11AC", "3GPP": "3GPP2-1X"} {
+		decide(call, {"facts": {"access": {"type": named}}}, {"unserved_access": [access]}).action == "route"
+	}
+}
+
+test_the_handsets_access_counts_beside_the_networks if {
+	both := {"facts": {"access": {"type": "3GPP-WLAN", "handset_type": "IEEE-802.11N"}}}
+	every access in ["3GPP-WLAN", "IEEE-802.11"] {
+		decide(call, both, {"unserved_access": [access]}).rule == "unserved_access"
+	}
+}
+
+test_a_cell_that_may_be_at_home_makes_no_roamer if {
+	decide(call, object.union(foreign, {"facts": {"access": {"plmn": "001-010", "other_plmn": "001-01"}}}), {}).action == "route"
+}
+
+test_a_doubtful_place_turns_nobody_away if {
+	doubtful := {"facts": {"location": {"doubtful": true}}}
+	decide(call, doubtful, {"unserved_areas": ["West"]}).action == "route"
+	decide(call, object.union(nowhere(["unmapped"]), doubtful), {"serve_outside_boundaries": false}).action == "route"
+}
+
 test_an_unserved_area if decide(call, {}, {"unserved_areas": ["West"]}).rule == "unserved_area"
 
 nowhere(outcomes) := {"facts": {"location": {"psaps": [], "tried": [{"outcome": outcome} | some outcome in outcomes]}}}

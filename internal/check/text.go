@@ -86,13 +86,19 @@ func (r *report) facts(f *sdk.Facts) {
 		r.row("registration", "emergency "+g.Kind, "marked by "+g.Marker)
 	}
 	if a := f.Access; a != nil {
-		r.row("access", a.Type, only(a.PLMN != "", "network "+a.PLMN), only(a.Cell != "", "cell "+a.Cell),
+		r.row("access", a.Type, only(a.HandsetType != "", "by the handset "+a.HandsetType),
+			only(a.PLMN != "", "network "+a.PLMN+only(a.OtherPLMN != "", " or "+a.OtherPLMN)), only(a.Cell != "", "cell "+a.Cell),
 			only(a.Line != "", "line "+a.Line), only(a.NetworkProvided, "provided by the network"))
 	}
 	if l := f.Location; l != nil {
-		r.row("location", append(describePlace(l.Place), only(l.Source != "", "source "+l.Source))...)
+		r.row("location", append(describePlace(l.Place), only(l.Source != "", "source "+l.Source), only(l.Doubtful, "doubtful"))...)
 		for _, attempt := range l.Tried {
 			r.row("tried", attempt.Source+": "+attempt.Outcome, attempt.Detail)
+		}
+		for _, c := range l.Candidates {
+			if len(l.Candidates) > 1 { // a lone one repeats the rows above
+				r.candidate(c)
+			}
 		}
 		for _, psap := range l.PSAPs {
 			r.row("PSAP", psap.URI, psap.Name, "by "+psap.By, only(psap.Overlap > 0, fmt.Sprintf("%.0f%% of the caller's area", 100*psap.Overlap)))
@@ -101,6 +107,15 @@ func (r *report) facts(f *sdk.Facts) {
 	for _, name := range slices.Sorted(maps.Keys(f.Custom)) {
 		r.row(name, string(f.Custom[name]))
 	}
+}
+
+func (r *report) candidate(c sdk.Candidate) {
+	var age string
+	if c.Age != nil {
+		age = fmt.Sprintf("age %d s", *c.Age)
+	}
+	r.row("candidate", c.Source, c.Flaw, age, only(c.Uncertainty > 0, fmt.Sprintf("within %d m", c.Uncertainty)),
+		only(c.Confidence > 0, fmt.Sprintf("confidence %d%%", c.Confidence)), only(c.PSAP != "", "maps to "+c.PSAP))
 }
 
 func describePlace(place *pidf.Location) (parts []string) {

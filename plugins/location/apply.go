@@ -5,7 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"slices"
-	"sync"
+	"strings"
 
 	"github.com/mayday/mayday/plugins/location/internal/lrf"
 	"github.com/mayday/mayday/plugins/location/internal/settings"
@@ -43,10 +43,11 @@ func (p *plugin) apply(_ context.Context, request *sdk.Request) (sdk.Result, err
 	return result, nil
 }
 
-// hasPlaceToAdd tells whether a call needs a location from us. One that has its own gets none (RFC 6442 §4.1).
+// hasPlaceToAdd tells whether a call needs a location from us. One whose own is in good form, and did not yield
+// to a better one, gets none (RFC 6442 §4.1).
 func hasPlaceToAdd(l *sdk.Location) bool {
 	hasOwn := func(a sdk.Attempt) bool {
-		return isCallersOwn(a.Source) && (a.Outcome == mapped || a.Outcome == unmapped)
+		return isConveyed(a.Source) && (a.Outcome == mapped || a.Outcome == unmapped)
 	}
 	return l != nil && l.Place != nil && isUseful(*l.Place) && !slices.ContainsFunc(l.Tried, hasOwn)
 }
@@ -58,7 +59,9 @@ type adding struct {
 	hasPlace bool
 	// contacts are those for which an external LRF gave headers.
 	contacts []lrf.Contact
-	byValue  func() []sdk.Edit
+	// id and document are those of our body part, once a target has needed it.
+	id       string
+	document []byte
 }
 
 func (p *plugin) newAdding(request *sdk.Request) *adding {
@@ -66,7 +69,6 @@ func (p *plugin) newAdding(request *sdk.Request) *adding {
 	if request.Traits.Has(sdk.Initial | sdk.Emergency | sdk.AsECSCF) {
 		a.hasPlace, a.contacts = hasPlaceToAdd(request.Facts.Location), readState(request.State).Contacts
 	}
-	a.byValue = sync.OnceValue(a.writeValue)
 	return a
 }
 
@@ -92,57 +94,71 @@ func (a *adding) conveyance(target sdk.Target) sdk.Conveyance {
 // needs a value.
 func (a *adding) toward(target sdk.Target) []sdk.Edit {
 	var edits []sdk.Edit
-	var contact lrf.Contact
+	var values []string
+	how := a.conveyance(target)
 	if i := slices.IndexFunc(a.contacts, func(c lrf.Contact) bool { return c.URI == target.URI }); i >= 0 {
-		contact = a.contacts[i]
-	}
-	if contact.Identity != "" {
-		edits = append(edits, sdk.SetHeader("P-Asserted-Identity", contact.Identity))
-	}
-	if contact.Geolocation != "" && target.Location != sdk.NoLocation {
-		if edits = append(edits, a.addGeolocation(contact.Geolocation)...); target.Location != sdk.ByValue {
-			return edits
+		contact := a.contacts[i]
+		if contact.Identity != "" {
+			edits = append(edits, sdk.SetHeader("P-Asserted-Identity", contact.Identity))
+		}
+		if contact.Geolocation != "" && target.Location != sdk.NoLocation {
+			if values = append(values, contact.Geolocation); target.Location != sdk.ByValue {
+				how = sdk.NoLocation
+			}
 		}
 	}
-	switch a.conveyance(target) {
+	domain, source := "mayday.invalid", ""
+	if isHostName(a.network.Name) {
+		domain, source = a.network.Name, ";"+locationSource+"="+a.network.Name
+	}
+	switch how {
 	case sdk.ByReference:
-		edits = append(edits, a.addGeolocation("<"+a.request.Context.LocationURL+">"+a.sourceParam())...)
+		values = append(values, "<"+a.request.Context.LocationURL+">"+source)
 		if !a.request.Message.Lists("Supported", "geolocation-http") { // RFC 6442 §4.6
 			edits = append(edits, sdk.AddHeader("Supported", "geolocation-http"))
 		}
 	case sdk.ByValue:
-		edits = append(edits, a.byValue()...)
+		if a.id == "" {
+			a.id, a.document = rand.Text()+"@"+domain, a.writeDocument(domain)
+		}
+		values, edits = append(values, "<cid:"+a.id+">"+source), append(edits, sdk.AddPart(pidf.MediaType, a.id, a.document))
 	}
-	return edits
+	return append(a.addGeolocation(values), edits...)
 }
 
-func (p *plugin) sourceParam() string {
-	if !isHostName(p.network) {
-		return ""
+func (a *adding) writeDocument(domain string) []byte {
+	origin := pidf.Origin{
+		ProvidedBy: cmp.Or(a.network.Name, domain), ContactURI: a.network.ContactURI, Language: a.network.Language,
+		Time: a.request.Context.Time,
 	}
-	return ";" + locationSource + "=" + p.network
-}
-
-func (a *adding) writeValue() []sdk.Edit {
-	domain := "mayday.invalid"
-	if isHostName(a.network) {
-		domain = a.network
-	}
-	id := rand.Text() + "@" + domain
-	origin := pidf.Origin{ProvidedBy: cmp.Or(a.network, domain), Time: a.request.Context.Time}
 	if vouched := identities(a.request); len(vouched) > 0 {
 		origin.Entity = vouched[0]
 	}
-	return append(a.addGeolocation("<cid:"+id+">"+a.sourceParam()),
-		sdk.AddPart(pidf.MediaType, id, pidf.Marshal(*a.request.Facts.Location.Place, origin)))
+	return pidf.Marshal(*a.request.Facts.Location.Place, origin)
 }
 
-// addGeolocation puts the value last. It allows routing only where the location is ours alone, since the absence
-// of Geolocation-Routing beside the caller's own means no (RFC 6442 §4.2.1).
-func (a *adding) addGeolocation(value string) []sdk.Edit {
-	edits := []sdk.Edit{sdk.AddHeader(geolocation, value)}
-	if message := a.request.Message; !message.Has(geolocation) && !message.Has(geolocationRouting) {
-		edits = append(edits, sdk.SetHeader(geolocationRouting, "yes"))
+// addGeolocation puts the values last (RFC 6442 §4.1), or first as NENA i3 has it. It allows routing only where the
+// location is ours alone, since the absence of Geolocation-Routing beside the caller's own means no (§4.2.1).
+func (a *adding) addGeolocation(values []string) (edits []sdk.Edit) {
+	message := a.request.Message
+	if len(values) == 0 {
+		return nil
+	}
+	if a.addFirst && message.Has(geolocation) {
+		checked := message.Clone()
+		for _, edit := range dropClaims(message, a.request.Context.Trusted) {
+			edit.Apply(checked, 0)
+		}
+		// A value that no edit may hold would have all edits refused. It then stays where it is.
+		if own := checked.Values(geolocation); !strings.ContainsAny(strings.Join(own, ""), "\r\x00") {
+			edits, values = append(edits, sdk.RemoveHeader(geolocation)), append(values, own...)
+		}
+	}
+	for _, value := range values {
+		edits = append(edits, sdk.AddHeader(geolocation, value))
+	}
+	if !message.Has(geolocation) && !message.Has(geolocationRouting) {
+		edits = append(edits, sdk.AddHeader(geolocationRouting, "yes"))
 	}
 	return edits
 }

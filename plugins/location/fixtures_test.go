@@ -38,8 +38,10 @@ func config(t testing.TB, settings string) sdk.Config {
 		"psaps.geojson": fmt.Sprintf(feature, "hill", "sos", 8, 9) + fmt.Sprintf(feature, "vale", "sos", 9, 10) + fmt.Sprintf(feature, "fire", "sos.fire", 8, 9),
 		"swapped.csv":   "LTE,1,1,5,1,,50.5,8.5,700\n",
 		"cells.csv": "radio,mcc,net,area,cell,lon,lat,range,psap\nLTE,1,1,5,1,8.5,50.5,700,\nLTE,1,1,5,2,9.5,50.5,700,\n" +
-			"LTE,1,1,5,3,8.6,50.5,700,sip:airport@psap.example\n",
-		"lines.csv": "line,lat,lon,psap\n00:00:5e:00:53:01,50.5,9.6,\nport-7,,,sip:works@psap.example\n",
+			"LTE,1,1,5,3,8.6,50.5,700,sip:airport@psap.example\nLTE,1,2,161,1056514,9.5,50.5,,\nNR,1,1,162,38654713603,9.5,50.5,300,\n" +
+			"UMTS,1,1,7,786509,9.5,50.5,900,\nUMTS,1,1,7,65537,9.5,50.5,900,\nUMTS,1,1,7,131073,8.5,50.5,900,\nSAI,1,1,7,78,8.5,50.5,4000,\n" +
+			"CDMA,310,4139,3,10993,9.5,50.5,900,\n",
+		"lines.csv": "line,lat,lon,psap\n00:00:5e:00:53:01,50.5,9.6,\nport-7,,,sip:works@psap.example\n1234123412341234123412341234123411,50.5,8.4,\n",
 	} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}

@@ -50,7 +50,7 @@ func TestFetchesReferencesFromListedHostsOnly(t *testing.T) {
 		switch path := r.URL.Path; {
 		case path == "/get" && r.Method == http.MethodGet:
 			fmt.Fprint(w, document(circleAt(9.5, 30)))
-		case path == "/get", r.Header.Get("Accept") != "application/held+xml", r.Header.Get("Content-Type") != "application/held+xml",
+		case path == "/get", r.Header.Get("Accept") != "application/held+xml", r.Header.Get("Content-Type") != "application/held+xml;charset=utf-8",
 			!strings.Contains(body, `responseTime="emergencyRouting"`), strings.Contains(body, "<device"):
 			w.WriteHeader(http.StatusNotAcceptable)
 		case path == "/vale":

@@ -12,6 +12,7 @@ import (
 	"github.com/mayday/mayday/plugins/location/internal/boundary"
 	"github.com/mayday/mayday/plugins/location/internal/civic"
 	"github.com/mayday/mayday/plugins/location/internal/geo"
+	"github.com/mayday/mayday/plugins/location/internal/quality"
 	"github.com/mayday/mayday/plugins/location/internal/settings"
 	"github.com/mayday/mayday/plugins/location/internal/table"
 	"github.com/mayday/mayday/sdk"
@@ -20,8 +21,10 @@ import (
 )
 
 type plugin struct {
-	network     string
+	network     sdk.Network
 	addLocation string
+	addFirst    bool
+	limits      quality.Limits
 	boundaries  *boundary.Set
 	rules       civic.Rules
 	cells       *table.Cells
@@ -36,6 +39,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 	if err != nil {
 		return nil, err
 	}
+	p.servers.Discover()
 	return &sdk.Plugin{
 		Inspect: p.inspect, InspectWhen: p.inspectFilters(),
 		Apply: p.apply, ApplyWhen: applyFilters(),
@@ -51,7 +55,7 @@ func load(config sdk.Config) (*plugin, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &plugin{network: config.Network.Name, addLocation: s.AddLocation.Value}
+	p := &plugin{network: config.Network, addLocation: s.AddLocation.Value, addFirst: s.AddFirst, limits: s.Quality.Value}
 	var errs [6]error
 	var files sync.WaitGroup
 	files.Go(func() { p.boundaries, errs[0] = boundary.Load(s.Boundaries, s.Log) })
@@ -117,7 +121,7 @@ func (p *plugin) inspectFilters() []sdk.Filter {
 		later := sdk.Filter{All: sdk.Emergency | sdk.AsECSCF | kind, None: sdk.ToCaller, Methods: laterMethods, Headers: headers}
 		filters = append(filters, later)
 		later.Headers = []string{"Content-Type"}
-		for _, later.Containing = range []string{"xml", "multipart"} {
+		for _, later.Containing = range []string{"xml", "multipart", "eCall.MSD"} {
 			filters = append(filters, later)
 		}
 	}

@@ -46,7 +46,7 @@ func startLoST(t *testing.T, answer, settings string) *lostServer {
 			fmt.Fprint(w, s.answer.Load())
 		}
 	})
-	s.Harness = start(t, localData+"lost: {url: '"+url+"', "+settings+"}")
+	s.Harness = start(t, localData+newZone(t).setting()+"lost: {url: '"+url+"', "+settings+"}")
 	return s
 }
 
@@ -99,7 +99,8 @@ func TestLoSTAnswers(t *testing.T) {
 		"not found":         {`<errors source="a.example"><notFound message="no"/></errors>`, "hill"},
 		"an unsafe URI":     {"<findServiceResponse><mapping><uri>sip:a@b&#13;&#10;X: y</uri></mapping></findServiceResponse>", "hill"},
 		"not XML":           {"OK", "hill"},
-		"an unlisted name":  {`<redirect target="elsewhere.example"/>`, "hill"},
+		"an unknown name":   {`<redirect target="elsewhere.example"/>`, "hill"},
+		"no name":           {`<redirect target="a b"/>`, "hill"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := startLoST(t, c.answer, "")
@@ -108,6 +109,17 @@ func TestLoSTAnswers(t *testing.T) {
 		})
 	}
 	startLoST(t, mapping("", "<warnings><defaultMappingReturned/></warnings>"), "").expect(t, mappedPSAPs, 1, fix(20))
+}
+
+func TestASubstitutedMappingIsNotCachedForItsArea(t *testing.T) {
+	general := strings.Replace(mapping("NO-EXPIRATION", ""), "<uri>", "<service>urn:service:sos</service><uri>", 1)
+	for _, answer := range []string{general, mapping("NO-EXPIRATION", "<warnings><serviceSubstitution/></warnings>")} {
+		s, fire := startLoST(t, answer, ""), service("sos.fire")
+		s.expect(t, mappedPSAPs, 1, fix(8.5), fire)
+		s.expect(t, mappedPSAPs, 0, fix(8.5), fire)
+		s.answer.Store(strings.Replace(mapping("NO-CACHE", ""), "sip:mapped", "sip:brigade", 1))
+		s.expect(t, "brigade +4930123", 1, fix(8.2), fire)
+	}
 }
 
 func TestLoSTGetsOneFlatProfile(t *testing.T) {

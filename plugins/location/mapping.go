@@ -67,7 +67,7 @@ func (s *search) askLoST(place pidf.Location, source string) []sdk.PSAP {
 	if !s.lostFailed {
 		ctx, cancel := s.allow(s.servers.LIS != nil && source != fromLIS && source != fromDefault)
 		defer cancel()
-		switch answer, err := s.servers.LoST.Find(ctx, place, s.service, now); {
+		switch answer, err := s.servers.LoST.Find(ctx, lost.Question{Place: place, Service: s.service, Time: now, Call: s.nenaCall()}); {
 		case errors.Is(err, lost.ErrNotFound):
 			s.note(fromLoST, unmapped, err.Error())
 			return nil
@@ -91,6 +91,14 @@ func (s *search) askLoST(place pidf.Location, source string) []sdk.PSAP {
 		s.note(fromLoST, mapped, "from the cache, perhaps stale")
 	}
 	return psaps
+}
+
+// nenaCall names the call as its Call-Info will, if the operator has NENA's identifiers on.
+func (s *search) nenaCall() (call lost.Call) {
+	if s.network.NENAIdentifiers {
+		call.ID, call.Incident = s.request.NENAIdentifiers(s.network.Name)
+	}
+	return call
 }
 
 // askLRF puts the LRF's Contacts first among the PSAPs, and returns those that come with headers.

@@ -3,6 +3,7 @@ package location
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -11,7 +12,6 @@ import (
 	"github.com/mayday/mayday/plugins/location/internal/settings"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
-	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/sdk/sos"
 )
 
@@ -29,12 +29,17 @@ type search struct {
 	// asECSCF tells that this hop picks the PSAP of a call, and online that it may ask servers.
 	asECSCF, online bool
 
-	documents  []sipmsg.Part
-	references []string
-	entries    []access.Entry
-	sites      []finding
+	entries     []access.Entry
+	sites       []finding
+	rncSearches int
+	// queue has the findings whose turn has not come, the best first.
+	queue []finding
+	// finest is the least uncertainty of a current source, in metres.
+	finest float64
 
 	location sdk.Location
+	// located tells that the place is neither stale, nor vague, nor the default.
+	located bool
 	// lostFailed spares the later sources a second wait.
 	lostFailed bool
 	// lastResort is the default PSAP that a LoST server named.
@@ -49,8 +54,7 @@ func (p *plugin) newSearch(ctx context.Context, request *sdk.Request) *search {
 		location: sdk.Location{PSAPs: []sdk.PSAP{}, Tried: []sdk.Attempt{}},
 	}
 	s.online = s.asECSCF && !request.Context.Offline
-	s.documents, s.references = conveyed(request.Message)
-	s.sites = p.lookUp(s.entries)
+	s.sites = s.lookUpSites()
 	if emergency := request.Facts.Emergency; emergency != nil {
 		s.service = sos.Service(strings.TrimPrefix(string(emergency.Service), "test."))
 	}
@@ -72,36 +76,56 @@ func (s *search) allow(othersFollow bool) (context.Context, context.CancelFunc) 
 
 // first locates the first request of a call or a registration.
 func (s *search) first() sdk.Result {
-	saved := state{Sites: s.siteKeys()}
+	saved := s.siteState()
 	if s.servers.LRF != nil && s.asECSCF {
 		saved.Contacts = s.askLRF()
 	}
+	s.gather(math.Inf(1))
+	if s.servers.LIS != nil && s.asECSCF {
+		s.enqueue(finding{rank: lisRank, ask: s.askLIS})
+	}
+	if s.fallback != nil {
+		s.enqueue(finding{Attempt: sdk.Attempt{Source: fromDefault}, places: []pidf.Location{*s.fallback}, rank: defaultRank})
+	}
 	s.locate()
-	result := sdk.Result{Facts: sdk.Facts{Access: access.Fact(s.entries), Location: &s.location}, Warnings: s.warnings()}
+	s.listUnneeded()
+	result := sdk.Result{Facts: sdk.Facts{Access: s.accessFact(), Location: &s.location}, Warnings: s.warnings()}
 	if s.asECSCF {
 		result.WantApply = len(saved.Contacts) > 0 || hasPlaceToAdd(&s.location)
-		if len(saved.Sites) > 0 || len(saved.Contacts) > 0 {
+		if saved.Unlocated = !s.located; len(saved.Sites) > 0 || len(saved.Contacts) > 0 || saved.Unlocated {
 			result.State = saved.encode()
 		}
 	}
 	return result
 }
 
+// gather queues what the message itself holds or points to. A fix is measured against the best that is in the
+// message, or against an uncertainty that is known from before.
+func (s *search) gather(known float64) {
+	values, references := conveyed(s.request.Message)
+	s.finest = min(known, s.finestOf(values), s.finestOf(s.sites))
+	s.queue = make([]finding, 0, len(values)+len(s.sites)+1)
+	s.judge(values)
+	s.askReferences(references)
+	s.judge(s.sites)
+}
+
+func (s *search) accessFact() *sdk.Access { return access.Fact(s.entries, s.limits.IsStale) }
+
 // locate goes through the sources until it has a place and a PSAP.
 func (s *search) locate() {
 	l, done := &s.location, false
-	for f := range s.sources() {
+	for f := range s.inTurn() {
+		outcome := unmapped
 		switch {
 		case f.Outcome != "":
-		case done: // a line gave a PSAP but no place
-			f.Outcome = unmapped
-			if len(f.places) > 0 {
-				l.Place = &f.places[0]
-			}
-		default:
-			done = s.consider(&f)
+		case !done:
+			outcome, done = s.consider(&f)
+		case len(f.places) > 0: // a line gave a PSAP but no place
+			s.take(&f.places[0], &f)
+			s.addCandidate(&f, l.Place, s.mapLocally(l.Place, &f))
 		}
-		if l.Tried = append(l.Tried, f.Attempt); done && l.Place != nil {
+		if l.Tried = append(l.Tried, f.attempt(outcome)); done && l.Place != nil {
 			break
 		}
 	}
@@ -110,31 +134,47 @@ func (s *search) locate() {
 	}
 }
 
+func (s *search) take(place *pidf.Location, f *finding) {
+	s.location.Place, s.located = place, f.rank < staleRank
+}
+
+func (s *search) credit(f *finding) {
+	s.location.Source, s.location.Doubtful = f.Source, f.flaw == stale || f.guessed
+}
+
 // consider maps a source's places in turn, and tells whether one has a PSAP.
-func (s *search) consider(f *finding) bool {
-	l := &s.location
-	f.Outcome = unmapped
+func (s *search) consider(f *finding) (outcome string, found bool) {
+	var psaps []sdk.PSAP
 	if len(f.places) == 0 {
-		l.Source, f.Outcome = f.Source, mapped
-		s.addPSAPs(s.mapLocally(nil, f))
-		return true
+		psaps = s.mapLocally(nil, f)
+		s.addCandidate(f, nil, psaps)
 	}
-	for i := range f.places {
+	// A flawed place may pick the PSAP where a better one could not, but the better one stays the caller's place.
+	outranked := f.flaw != "" && s.location.Place != nil && isUseful(*s.location.Place)
+	for i := 0; i < len(f.places) && len(psaps) == 0; i++ {
 		place := &f.places[i]
-		psaps := s.mapPlace(place, f)
-		if s.improves(place, f.Source, len(psaps) > 0) {
-			l.Place, l.Source = place, f.Source
-		}
-		if len(psaps) > 0 {
-			l.Source, f.Outcome = f.Source, mapped
-			s.addPSAPs(psaps)
-			return true
+		psaps = s.mapPlace(place, f)
+		if s.addCandidate(f, place, psaps); !outranked && s.improves(place, f.Source, len(psaps) > 0) {
+			s.take(place, f)
+			s.credit(f)
 		}
 	}
-	if !slices.ContainsFunc(f.places, isUseful) {
-		f.Outcome, f.Detail = unknown, "the address names no more than a country or a state"
+	if found = len(psaps) > 0; found {
+		s.credit(f)
+		s.addPSAPs(psaps)
 	}
-	return false
+	switch {
+	case outranked && found:
+		f.why += ", but it picks the PSAP, as no better place has one"
+		return yielded, true
+	case outranked:
+		return yielded, false
+	case found:
+		return mapped, true
+	case !slices.ContainsFunc(f.places, isUseful):
+		return unknown, false
+	}
+	return unmapped, false
 }
 
 // improves tells whether a place should replace the one from an earlier source. Where the caller is stays true
@@ -162,6 +202,10 @@ func isUseful(place pidf.Location) bool {
 	return place.Shape != nil || place.Method == settings.DefaultMethod
 }
 
+func isDefault(place *pidf.Location) bool {
+	return strings.EqualFold(place.Method, settings.DefaultMethod)
+}
+
 // maxPSAPs bounds the targets, each of which takes its share of the handset's patience.
 const maxPSAPs = 5
 
@@ -185,12 +229,15 @@ func (s *search) warnings() []string {
 	return warnings
 }
 
-func (s *search) siteKeys() []string {
-	var keys []string
+// siteState is what later messages are compared with.
+func (s *search) siteState() (saved state) {
 	for _, f := range s.sites {
-		if f.site != "" && !slices.Contains(keys, f.site) {
-			keys = append(keys, f.site)
+		if f.site != "" && !slices.Contains(saved.Sites, f.site) {
+			saved.Sites = append(saved.Sites, f.site)
 		}
 	}
-	return keys
+	if finest := s.finestOf(s.sites); !math.IsInf(finest, 0) {
+		saved.Finest = new(math.Ceil(finest))
+	}
+	return saved
 }

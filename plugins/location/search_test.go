@@ -107,6 +107,12 @@ func TestBadSettingsNameTheirLine(t *testing.T) {
 		"default_location: {lat: 95, lon: .nan}":                "default_location: want lat",
 		"lis: {url: lis.example}":                               "lis: want a URL",
 		"references: {hosts: ['*.example']}":                    "references: \"*.example\" is not a host",
+		"lis: {url: 'http://a', domain: a}":                     "lis: give url or domain",
+		"lost: {domain: 'http://a'}":                            "lost: \"http://a\" is not a domain name",
+		"references: {hosts: ['sip:*.example']}":                "references: \"sip:*.example\" is not a host",
+		"name_servers: dns.example":                             "name_servers: want an IP address",
+		"quality: {coarse_factor: 0.5}":                         "quality: want",
+		"quality: {max_age: old}":                               "want a duration",
 		"lrf: {uri: 'tel:1'}":                                   "lrf: \"tel:1\" is not a sip:",
 		"lost: {url: 'https://a', tls: {ca_file: cells.csv}}":   "lost: tls.ca_file",
 	} {

@@ -2,13 +2,12 @@ package location
 
 import (
 	"errors"
-	"iter"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/mayday/mayday/plugins/location/internal/access"
 	"github.com/mayday/mayday/plugins/location/internal/held"
-	"github.com/mayday/mayday/plugins/location/internal/table"
+	"github.com/mayday/mayday/plugins/location/internal/presence"
 	"github.com/mayday/mayday/plugins/location/internal/web"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
@@ -18,6 +17,8 @@ import (
 // The names of the sources.
 const (
 	fromValue     = "value"
+	fromGeoURI    = "geo_uri"
+	fromECall     = "ecall"
 	fromReference = "reference"
 	fromCell      = "cell"
 	fromLine      = "line"
@@ -32,6 +33,7 @@ const (
 const (
 	mapped     = "mapped"
 	unmapped   = "unmapped"
+	yielded    = "yielded"
 	unknown    = "unknown"
 	unreadable = "unreadable"
 	refused    = "refused"
@@ -41,7 +43,12 @@ const (
 // maxEach bounds the documents, references and identities that are tried for one message.
 const maxEach = 4
 
-func isCallersOwn(source string) bool { return source == fromValue || source == fromReference }
+// isConveyed tells the sources that every PSAP can read for itself.
+func isConveyed(source string) bool { return source == fromValue || source == fromReference }
+
+func isCallersOwn(source string) bool {
+	return isConveyed(source) || source == fromGeoURI || source == fromECall
+}
 
 // finding is what one source says: places in order of precedence, a PSAP, or why it has neither.
 type finding struct {
@@ -49,6 +56,16 @@ type finding struct {
 	places []pidf.Location
 	psap   string
 	site   string // names the cell or line that was found
+	// ask stands for a server that has not been asked yet.
+	ask func() finding
+
+	rank rank
+	// age is nil where it is not known or does not count.
+	age *time.Duration
+	// flaw is why the finding comes after better ones, and why says that in words.
+	flaw, why string
+	// guessed tells that a cell was found only under another reading of its digits.
+	guessed bool
 }
 
 func failure(source string, err error) finding {
@@ -68,48 +85,10 @@ func success(source string, places []pidf.Location, repairs []string) finding {
 	return finding{Attempt: sdk.Attempt{Source: source, Detail: strings.Join(repairs, "; ")}, places: places}
 }
 
-// sources yields what each source says, in order. A server is asked only when its turn comes.
-func (s *search) sources() iter.Seq[finding] {
-	return func(yield func(finding) bool) {
-		for f := range s.callersOwn() {
-			if !yield(f) {
-				return
-			}
-		}
-		for _, f := range s.sites {
-			if !yield(f) {
-				return
-			}
-		}
-		if s.servers.LIS != nil && s.asECSCF && !yield(s.askLIS()) {
-			return
-		}
-		if s.fallback != nil {
-			yield(success(fromDefault, []pidf.Location{*s.fallback}, nil))
-		}
-	}
-}
-
-func (s *search) callersOwn() iter.Seq[finding] {
-	return func(yield func(finding) bool) {
-		for _, part := range s.documents[:min(len(s.documents), maxEach)] {
-			places, repairs, err := pidf.Parse(part.Decoded())
-			f := success(fromValue, places, repairs)
-			if err != nil {
-				f.Outcome, f.Detail = unreadable, err.Error()
-			}
-			if errors.Is(err, pidf.ErrNoLocation) {
-				f.Outcome = unknown
-			}
-			if !yield(f) {
-				return
-			}
-		}
-		for i, uri := range s.references {
-			if !yield(s.dereference(uri, i < len(s.references)-1)) {
-				return
-			}
-		}
+// askReferences queues a look-up for each reference. A server is asked only when its turn comes.
+func (s *search) askReferences(references []string) {
+	for i, uri := range references {
+		s.enqueue(finding{rank: referenceRank, ask: func() finding { return s.dereference(uri, i < len(references)-1) }})
 	}
 }
 
@@ -122,43 +101,17 @@ func (s *search) dereference(uri string, more bool) finding {
 	}
 	ctx, cancel := s.allow(more || s.servers.LoST != nil || s.servers.LIS != nil)
 	defer cancel()
-	answer, err := held.Dereference(ctx, s.servers.References, uri)
+	var answer held.Answer
+	var err error
+	if presence.IsReference(uri) {
+		answer, err = s.servers.Presence.Fetch(ctx, uri)
+	} else {
+		answer, err = held.Dereference(ctx, s.servers.References, uri)
+	}
 	if err != nil {
 		return failure(fromReference, err)
 	}
 	return success(fromReference, answer.Locations, answer.Repairs)
-}
-
-// lookUp finds the cells and lines in the tables: the network's before the handset's, and the present access
-// before a cell that was only seen last.
-func (p *plugin) lookUp(entries []access.Entry) []finding {
-	var findings []finding
-	add := func(e access.Entry, source, key string, site table.Site, known bool) {
-		if e.FromNetwork {
-			source = networkPrefix + source
-		}
-		f := finding{Attempt: sdk.Attempt{Source: source}, psap: site.PSAP, site: key}
-		if !known {
-			f.Outcome, f.Detail, f.site = unknown, "it is not in the table", ""
-		} else if site.Place.Shape != nil || site.Place.Civic != nil {
-			f.places = []pidf.Location{site.Place}
-		}
-		findings = append(findings, f)
-	}
-	for _, e := range entries {
-		if e.Cell.Text != "" {
-			site, known := p.cells.Find(e.Cell.ID)
-			add(e, fromCell, e.Cell.Text, site, known)
-		}
-		if e.Line != "" {
-			site, known := p.lines.Find(e.Line)
-			if e.WiFi {
-				site.Place.Method = "802.11"
-			}
-			add(e, fromLine, e.Line, site, known)
-		}
-	}
-	return findings
 }
 
 // identities returns the caller's URIs that the network vouches for.
@@ -180,21 +133,32 @@ func identities(request *sdk.Request) []string {
 	return uris[:min(len(uris), maxEach)]
 }
 
+// withNumbers adds the tel: form of each number in a SIP URI, for a LIS that takes only that.
+func withNumbers(uris []string) []string {
+	for _, uri := range uris {
+		if number := sipmsg.ParseURI(uri).Identity(); strings.HasPrefix(number, "tel:+") &&
+			!slices.ContainsFunc(uris, func(other string) bool {
+				return strings.HasPrefix(other, "tel:") && sipmsg.ParseURI(other).Identity() == number
+			}) {
+			uris = append(uris, number)
+		}
+	}
+	return uris
+}
+
 func (s *search) askLIS() finding {
 	if !s.online {
 		return failure(fromLIS, errNoServers)
 	}
+	vouched := withNumbers(identities(s.request))
+	if len(vouched) == 0 {
+		return finding{Attempt: sdk.Attempt{Source: fromLIS, Outcome: refused, Detail: "the network vouches for no identity"}}
+	}
 	ctx, cancel := s.allow(s.servers.LoST != nil)
 	defer cancel()
-	f := finding{Attempt: sdk.Attempt{Source: fromLIS, Outcome: refused, Detail: "the network vouches for no identity"}}
-	for _, identity := range identities(s.request) {
-		answer, err := held.Locate(ctx, s.servers.LIS, s.servers.LISURL, identity)
-		if err == nil {
-			return success(fromLIS, answer.Locations, answer.Repairs)
-		}
-		if f = failure(fromLIS, err); f.Outcome != unknown {
-			break
-		}
+	answer, err := s.servers.LIS.Locate(ctx, vouched)
+	if err != nil {
+		return failure(fromLIS, err)
 	}
-	return f
+	return success(fromLIS, answer.Locations, answer.Repairs)
 }

@@ -13,6 +13,10 @@ type state struct {
 	Version int `json:"v"`
 	// Sites are the cells and lines through which the caller was last attached.
 	Sites []string `json:"sites,omitempty"`
+	// Finest is the least uncertainty of those, in metres.
+	Finest *float64 `json:"finest,omitempty"`
+	// Unlocated tells that the call has no place yet, or only a stale, vague or default one.
+	Unlocated bool `json:"unlocated,omitempty"`
 	// Contacts are those of the LRF that have headers for their PSAP. Only the first request needs them.
 	Contacts []lrf.Contact `json:"contacts,omitempty"`
 }
@@ -28,6 +32,6 @@ func readState(stored []byte) state {
 
 func (s state) encode() []byte {
 	s.Version = stateVersion
-	encoded, _ := json.Marshal(s) // it holds only strings
+	encoded, _ := json.Marshal(s) // it holds only strings and a finite number
 	return encoded
 }

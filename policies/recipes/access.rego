@@ -4,7 +4,7 @@ package operator
 overrides contains {"action": "alternative_service", "rule": "wifi", "reason": "no location on Wi-Fi"} if {
 	input.facts.emergency
 	data.mayday.at_edge
-	startswith(input.facts.access.type, "IEEE-802.11")
+	data.mayday.on_access("IEEE-802.11")
 	input.facts.access.cell
 	not data.mayday.located[0]
 	not "failed" in data.mayday.attempts # a server's fault is no ground to turn a caller away

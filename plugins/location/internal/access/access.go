@@ -4,8 +4,12 @@ package access
 import (
 	"cmp"
 	"encoding/hex"
+	"errors"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -27,14 +31,18 @@ type Entry struct {
 	// Cell is zero when the entry names none.
 	Cell Cell
 	// Line is as LineKey writes it.
-	Line        string
-	WiFi        bool
+	Line string
+	// Method is that of a PIDF-LO for the line, where it is no wire.
+	Method      string
 	FromNetwork bool
 	// LastSeen tells that the handset is on another access now.
 	LastSeen bool
+	// Age is cell-info-age, or nil.
+	Age *time.Duration
 }
 
-// Read returns the entries in order, those from the network first. It leaves these out unless trusted.
+// Read returns the entries in order, those of the present access first, and the network's before the handset's.
+// It leaves out the network's unless trusted.
 func Read(message *sipmsg.Message, trusted bool) []Entry {
 	var entries []Entry
 	for i, name := range Headers {
@@ -47,14 +55,10 @@ func Read(message *sipmsg.Message, trusted bool) []Entry {
 			}
 		}
 	}
-	first := 0
-	for i, entry := range entries {
-		if entry.FromNetwork {
-			copy(entries[first+1:], entries[first:i])
-			entries[first] = entry
-			first++
-		}
+	rank := func(e Entry) int {
+		return slices.Index([][2]bool{{false, true}, {false, false}, {true, true}, {true, false}}, [2]bool{e.LastSeen, e.FromNetwork})
 	}
+	slices.SortStableFunc(entries, func(a, b Entry) int { return rank(a) - rank(b) })
 	return entries
 }
 
@@ -80,7 +84,11 @@ func Claims(entry string) bool {
 func readEntry(text string) Entry {
 	entry := entryOf(params(text))
 	if entry.Cell == (Cell{}) && strings.ContainsAny(text, `"<`) {
-		entry.Cell = entryOf(sipmsg.ParseParams(unquoter.Replace(text))).Cell
+		again := entryOf(sipmsg.ParseParams(unquoter.Replace(text)))
+		entry.Cell, entry.Age = again.Cell, again.Age
+	}
+	if entry.FromNetwork {
+		entry.Cell.OtherPLMN = entry.Cell.otherPLMN()
 	}
 	return entry
 }
@@ -93,19 +101,42 @@ func entryOf(list sipmsg.Params) Entry {
 	if len(list) > 0 && list[0].Raw == "" {
 		entry.Type = strings.ToUpper(sipmsg.Unquote(list[0].Name))
 	}
+	var serviceArea Cell
 	for _, p := range list {
 		switch value := strings.TrimSpace(sipmsg.Unquote(p.Raw)); strings.ToLower(p.Name) {
-		case "cgi-3gpp", "utran-cell-id-3gpp", "nr-cell-id-3gpp":
-			entry.Cell = cmp.Or(entry.Cell, readCell(entry.Type, value))
-		case "i-wlan-node-id":
-			if line := LineKey(value); entry.Line == "" && strings.Trim(line, "0") != "" {
-				entry.Line, entry.WiFi = line, true
+		case "cgi-3gpp", "utran-cell-id-3gpp", "eutran-cell-id-3gpp", "nr-cell-id-3gpp":
+			if cell := readCell(entry.Type, value); cell.ID != (CellID{}) && entry.Cell.ID == (CellID{}) || entry.Cell == (Cell{}) {
+				entry.Cell = cell
 			}
-		case "dsl-location", "eth-location", "fiber-location", "gstn-location":
+		case "utran-sai-3gpp":
+			serviceArea = readServiceArea(value)
+		case "ci-3gpp2", "ci-3gpp2-femto":
+			if cell, is1X := readCDMA(value); is1X {
+				entry.Cell = cmp.Or(entry.Cell, cell)
+			} else { // a sector's or a femtocell's id, which no table of cells has columns for
+				entry.setLine(value, "Cell")
+			}
+		case "cell-info-age":
+			if seconds, err := strconv.ParseUint(value, 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
+				entry.Age = new(time.Duration(seconds) * time.Second)
+			}
+		case "i-wlan-node-id":
+			entry.setLine(value, "802.11")
+		case "dsl-location", "eth-location", "fiber-location", "gstn-location", "dvb-rcs2-node-id", "operator-specific-gi":
 			entry.Line = cmp.Or(entry.Line, LineKey(value))
 		}
 	}
+	if entry.Cell.Text == "" {
+		entry.Cell = cmp.Or(serviceArea, entry.Cell)
+	}
 	return entry
+}
+
+// setLine takes zeros for a placeholder.
+func (e *Entry) setLine(id, method string) {
+	if line := LineKey(id); e.Line == "" && strings.Trim(line, "0") != "" {
+		e.Line, e.Method = line, method
+	}
 }
 
 // LineKey returns the form in which line ids compare: lower case, and a MAC address without separators.
@@ -123,23 +154,39 @@ func LineKey(id string) string {
 	return id
 }
 
-// Fact sums up the entries for policy. It is nil when there are none.
-func Fact(entries []Entry) *sdk.Access {
+// Fact sums up the entries for policy, without the cells that are stale. It is nil when there are no entries.
+func Fact(entries []Entry, isStale func(time.Duration) bool) *sdk.Access {
 	if len(entries) == 0 {
 		return nil
 	}
-	fact := &sdk.Access{}
+	fact, onCellular := &sdk.Access{}, false
 	for _, e := range entries {
-		if fact.Cell == "" && fact.Line == "" && (e.Cell.Text != "" || e.Line != "") {
+		if !e.LastSeen {
+			if fact.Type = cmp.Or(fact.Type, e.Type); !e.FromNetwork {
+				fact.HandsetType = cmp.Or(fact.HandsetType, e.Type)
+			}
+			onCellular = onCellular || e.Cell != Cell{} || cellular.MatchString(e.Type)
+		}
+		cell := e.Cell
+		if e.Age != nil && isStale(*e.Age) {
+			cell = Cell{}
+		}
+		if fact.Cell == "" && fact.Line == "" && (cell.Text != "" || e.Line != "") {
 			fact.NetworkProvided = e.FromNetwork
 		}
-		if !e.LastSeen {
-			fact.Type = cmp.Or(fact.Type, e.Type)
+		switch {
+		case cell.PLMN == "", e.LastSeen && onCellular: // the present access decides
+		case fact.PLMN == "", fact.Cell == "" && cell.Text != "":
+			fact.PLMN, fact.OtherPLMN = cell.PLMN, cell.OtherPLMN
+		case cell.PLMN == fact.PLMN, cell.PLMN == fact.OtherPLMN: // the handset tells which reading is meant
+			fact.PLMN, fact.OtherPLMN = cell.PLMN, cell.OtherPLMN
 		}
-		if fact.Cell == "" && (fact.PLMN == "" || e.Cell.Text != "") {
-			fact.PLMN, fact.Cell = e.Cell.PLMN, e.Cell.Text
-		}
-		fact.Line = cmp.Or(fact.Line, e.Line)
+		fact.Cell, fact.Line = cmp.Or(fact.Cell, cell.Text), cmp.Or(fact.Line, e.Line)
+	}
+	if fact.HandsetType == fact.Type {
+		fact.HandsetType = ""
 	}
 	return fact
 }
+
+var cellular = regexp.MustCompile(`^3GPP(2|-GERAN|-UTRAN|-E-UTRAN|-HSPA|-NR)`)

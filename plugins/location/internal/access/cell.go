@@ -2,6 +2,7 @@ package access
 
 import (
 	"fmt"
+	"iter"
 	"strconv"
 	"strings"
 )
@@ -16,6 +17,10 @@ const (
 	UMTS
 	LTE
 	NR
+	// CDMA has its system id as MNC, its network id as Area, and no MCC.
+	CDMA
+	// ServiceArea is one or more UMTS cells under one code (TS 23.003 §12.5).
+	ServiceArea
 )
 
 // CellID is the key of OpenCelliD's table, in which the MNCs 01 and 001 are the same.
@@ -28,16 +33,21 @@ type CellID struct {
 
 // String names the cell as a row of the table does.
 func (id CellID) String() string {
-	radio := [...]string{"", "GSM ", "UMTS ", "LTE ", "NR "}[id.Radio]
+	if id.Radio == CDMA {
+		return fmt.Sprintf("CDMA system %d area %d cell %d", id.MNC, id.Area, id.Cell)
+	}
+	radio := [...]string{GSM: "GSM ", UMTS: "UMTS ", LTE: "LTE ", NR: "NR ", ServiceArea: "SAI "}[id.Radio]
 	return fmt.Sprintf("%s%03d-%02d area %d cell %d", radio, id.MCC, id.MNC, id.Area, id.Cell)
 }
 
 // Cell is a cell that a header names.
 type Cell struct {
+	// ID is zero when the value has none of the standard lengths.
 	ID CellID
 	// Text is the header's value in upper case. It is empty for a placeholder, which may still tell the PLMN.
 	Text string
-	PLMN string
+	// PLMN is empty for a cell that is misspelt. OtherPLMN is set where the digits allow both lengths of MNC.
+	PLMN, OtherPLMN string
 }
 
 // layout gives the widths in hex digits of the fields that follow MCC and MNC (TS 24.229 §7.2A.4.3).
@@ -78,7 +88,97 @@ func readCell(accessType, text string) Cell {
 		}
 		found.ID = CellID{Radio: l.radio, MCC: uint16(mcc), MNC: uint16(mnc), Area: uint32(area), Cell: cell}
 		found.Text = strings.ToUpper(text)
+		if l.radio == GSM && radioOf(accessType) != AnyRadio {
+			found.PLMN = "" // too short for its radio
+		}
 		return found
 	}
+	if len(text) > 9 && len(text) < 32 && isHex(text) && isPLMN(text[:5]) && strings.Trim(text[6:], "0") != "" {
+		return Cell{Text: strings.ToUpper(text)}
+	}
 	return Cell{}
+}
+
+func isHex(text string) bool { return strings.Trim(text, "0123456789abcdefABCDEF") == "" }
+
+func isPLMN(text string) bool { return strings.Trim(text, "0123456789") == "" && text[:3] != "000" }
+
+// radioOf tells the two radios whose cells are written with wrong widths.
+func radioOf(accessType string) Radio {
+	switch {
+	case strings.Contains(accessType, "E-UTRAN"):
+		return LTE
+	case strings.Contains(accessType, "-NR"):
+		return NR
+	}
+	return AnyRadio
+}
+
+// readServiceArea reads utran-sai-3gpp, which has the layout of a GSM cell.
+func readServiceArea(text string) Cell {
+	cell := readCell("", text)
+	if cell.ID.Radio == GSM {
+		cell.ID.Radio = ServiceArea
+	}
+	return cell
+}
+
+// readCDMA reads a 1X cell: SID, NID, PZID and BASE_ID in 4, 4, 2 and 4 hex digits (TS 24.229 §7.2A.4.3).
+func readCDMA(text string) (Cell, bool) {
+	number, err := strconv.ParseUint(text, 16, 64)
+	if len(text) != 14 || err != nil {
+		return Cell{}, false
+	}
+	id := CellID{Radio: CDMA, MNC: uint16(number >> 40), Area: uint32(number >> 24 & 0xFFFF), Cell: number & 0xFFFF}
+	if id.MNC == 0 {
+		return Cell{}, true
+	}
+	return Cell{ID: id, Text: strings.ToUpper(text)}, true
+}
+
+// otherPLMN reads a network's cell with the other length of MNC. Only the total length tells which is meant, and
+// Kamailio's ims_qos_npn pads an ECI to five digits, not seven, so that a length that looks right may not be.
+func (c Cell) otherPLMN() string {
+	switch {
+	case c.PLMN == "", c.Text == "", c.ID.Radio == GSM, c.ID.Radio == UMTS, c.ID.Radio == ServiceArea, len(c.Text) >= 20:
+		return ""
+	case len(c.PLMN) == 7:
+		return c.PLMN[:6]
+	case isPLMN(c.Text[:6]):
+		return c.PLMN + c.Text[5:6]
+	}
+	return ""
+}
+
+// Respellings yields what an LTE or NR cell may be if its fields have the wrong widths. Only a table can tell.
+func (e *Entry) Respellings() iter.Seq[CellID] {
+	return func(yield func(CellID) bool) {
+		radio, text := radioOf(e.Type), e.Cell.Text
+		bits := [...]int{LTE: 28, NR: 36}[radio]
+		for _, widths := range [...][2]int{{5, 4}, {6, 4}, {5, 6}, {6, 6}} {
+			plmn, cellAt := widths[0], widths[0]+widths[1]
+			if radio == AnyRadio || len(text) < cellAt+3 || !isPLMN(text[:plmn]) {
+				continue
+			}
+			mcc, _ := strconv.ParseUint(text[:3], 10, 16) // the digits are checked
+			mnc, _ := strconv.ParseUint(text[3:plmn], 10, 16)
+			area, _ := strconv.ParseUint(text[plmn:cellAt], 16, 32)
+			cells := []string{text[cellAt:]}
+			if radio == NR && len(cells[0]) == 12 { // ims_qos_npn writes six octets, of which the NCI may be the first five
+				cells = append(cells, cells[0][1:10])
+			}
+			for _, digits := range cells {
+				cell, err := strconv.ParseUint(digits, 16, bits)
+				if err == nil && !yield(CellID{Radio: radio, MCC: uint16(mcc), MNC: uint16(mnc), Area: uint32(area), Cell: cell}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// LacksRNC tells that the entry may name a UMTS cell by the low 16 bits of its id alone. A service area of one
+// cell usually has those as its code.
+func (e *Entry) LacksRNC() bool {
+	return e.Cell.ID.Radio == ServiceArea || e.Cell.ID.Radio == GSM && strings.HasPrefix(e.Type, "3GPP-UTRAN")
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/mayday/mayday/plugins/location/internal/web"
 	"github.com/mayday/mayday/sdk/pidf"
@@ -25,6 +24,11 @@ var (
 	ErrUnknown    = errors.New("the server does not know the caller")
 	ErrUnreadable = errors.New("the answer is unreadable")
 )
+
+// codeError is any other error of HELD's.
+type codeError string
+
+func (c codeError) Error() string { return "the server answered " + string(c) }
 
 // Answer is what pidf.Parse made of a server's document.
 type Answer struct {
@@ -54,19 +58,9 @@ func Dereference(ctx context.Context, client *web.Client, uri string) (Answer, e
 	return answer, err
 }
 
-// Locate asks a LIS where the device with this URI is. It follows a reference that the LIS gives in place of a value.
-func Locate(ctx context.Context, client *web.Client, lis, identity string) (Answer, error) {
-	device := `<device xmlns="urn:ietf:params:xml:ns:geopriv:held:id"><uri>` + web.Escape(identity) + `</uri></device>`
-	body, err := client.Fetch(ctx, lis, request(device), mediaType)
-	if err != nil {
-		return Answer{}, err
-	}
-	answer, references, err := read(body)
-	for _, reference := range references {
-		if answer, err = Dereference(ctx, client, strings.TrimSpace(reference)); !errors.Is(err, web.ErrNotListed) {
-			break
-		}
-	}
+// ReadPIDF reads a document that came by another protocol.
+func ReadPIDF(document []byte) (Answer, error) {
+	answer, _, err := read(document)
 	return answer, err
 }
 
@@ -82,10 +76,10 @@ func read(body []byte) (answer Answer, references []string, err error) {
 	}
 	_ = web.Decode(body, &document) // pidf.Parse has already named the fault
 	switch isError := document.XMLName.Local == "error"; {
-	case isError && (document.Code == "locationUnknown" || document.Code == "notLocatable"):
+	case isError && slices.Contains([]string{"locationUnknown", "notLocatable", "badIdentifier"}, document.Code):
 		err = fmt.Errorf("%w: %s", ErrUnknown, document.Code)
 	case isError:
-		err = errors.New("the server answered " + web.Code(document.Code))
+		err = codeError(web.Code(document.Code))
 	case errors.Is(err, pidf.ErrNoLocation) && (document.XMLName.Local == "locationResponse" || document.XMLName.Local == "presence"):
 		err = fmt.Errorf("%w: %w", ErrUnknown, err)
 	default:

@@ -95,13 +95,16 @@ func (c *cache) find(q *query, expiresAfter time.Time, leastShare float64) []sdk
 	return q.rank([]*mapping{best})
 }
 
-func (c *cache) store(q *query, mappings []*mapping) {
+// store keeps a mapping for another service than the one asked for by the request alone. Its boundary is that
+// service's, and the one asked for may have a PSAP of its own inside it (RFC 5222 §5.4).
+func (c *cache) store(q *query, mappings []*mapping, substituted bool) {
 	c.forget(q)
 	covering, expires := 0, mappings[0].expires
 	for _, m := range mappings {
 		if m.noCache {
 			return
 		}
+		substituted = substituted || m.service != q.service
 		if q.share(m) == 1 {
 			covering++
 		}
@@ -110,10 +113,10 @@ func (c *cache) store(q *query, mappings []*mapping) {
 		}
 	}
 	// Where several PSAPs answer for one place, no single boundary stands for the answer.
-	if covering != 1 {
+	if covering != 1 || substituted {
 		c.byRequest.Add(q.key(), answered{q.rank(mappings), expires})
 	}
-	if covering <= 1 {
+	if covering <= 1 && !substituted {
 		c.edit(q.service, func(areas []*mapping) []*mapping {
 			for _, m := range mappings {
 				areas = replace(areas, m)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mayday/mayday/plugins/location/internal/discover"
 	"github.com/mayday/mayday/plugins/location/internal/web"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
@@ -29,26 +30,30 @@ var ErrNotFound = errors.New("the server has no mapping")
 
 // Client asks one server, and those that it redirects to.
 type Client struct {
-	web      *web.Client
-	url      string
-	servers  map[string]string
-	maxStale time.Duration
-	cache    *cache
+	web       *web.Client
+	server    web.Server
+	redirects map[string]string
+	resolver  *discover.Resolver
+	maxStale  time.Duration
+	cache     *cache
 }
 
-// NewClient takes the URLs of the servers that a redirect may name, by those names, and how long after it
-// expires a mapping may stand in for a server that fails.
-func NewClient(client *web.Client, url string, servers map[string]string, maxStale time.Duration) *Client {
-	byName := map[string]string{}
-	for name, address := range servers {
-		byName[serverName(name)] = address
-	}
-	return &Client{web: client, url: url, servers: byName, maxStale: maxStale, cache: newCache()}
+// NewClient takes the URLs of servers that a redirect may name, by their canonical names. Any other name is
+// resolved. maxStale is how long after it expires a mapping may stand in for a server that fails.
+func NewClient(client *web.Client, server web.Server, redirects map[string]string, resolver *discover.Resolver, maxStale time.Duration) *Client {
+	return &Client{web: client, server: server, redirects: redirects, resolver: resolver, maxStale: maxStale, cache: newCache()}
 }
 
-func serverName(name string) string {
-	return strings.ToLower(strings.TrimSuffix(strings.TrimSpace(name), "."))
+// Question asks who answers for a service at a place.
+type Question struct {
+	Place   pidf.Location
+	Service sos.Service
+	Time    time.Time
+	Call    Call
 }
+
+// Call has NENA's identifiers, by which a server's log ties a request to its call. It may be zero.
+type Call struct{ ID, Incident string }
 
 // Answer is the PSAPs for a place, the best first.
 type Answer struct {
@@ -59,7 +64,7 @@ type Answer struct {
 	Default bool
 }
 
-func (q *query) key() [32]byte { return sha256.Sum256(findService(q.place, q.service)) }
+func (q *query) key() [32]byte { return sha256.Sum256(findService(q.place, q.service, Call{})) }
 
 // profiles splits a compound location, as a request has only one profile (RFC 5222 §12.1).
 func profiles(place pidf.Location) []pidf.Location {
@@ -74,17 +79,17 @@ func profiles(place pidf.Location) []pidf.Location {
 }
 
 // Find answers from the cache or the server. It falls back label by label for a service that the server lacks.
-func (c *Client) Find(ctx context.Context, place pidf.Location, service sos.Service, now time.Time) (Answer, error) {
+func (c *Client) Find(ctx context.Context, question Question) (Answer, error) {
 	var fallback Answer
-	err := ErrNotFound
-	for ; service != ""; service = service.Parent() {
-		for _, profile := range profiles(place) {
+	now, err := question.Time, ErrNotFound
+	for service := question.Service; service != ""; service = service.Parent() {
+		for _, profile := range profiles(question.Place) {
 			q := newQuery(profile, service)
 			if psaps := c.cache.find(q, now, 1); psaps != nil {
 				return Answer{PSAPs: psaps, Cached: true}, nil
 			}
 			var answer Answer
-			switch answer, err = c.ask(ctx, q, now); {
+			switch answer, err = c.ask(ctx, q, question.Call, now); {
 			case answer.Default:
 				fallback = answer
 			case !errors.Is(err, ErrNotFound):
@@ -110,8 +115,8 @@ func (c *Client) Recall(place pidf.Location, service sos.Service, now time.Time)
 	return nil
 }
 
-func (c *Client) ask(ctx context.Context, q *query, now time.Time) (Answer, error) {
-	got, err := c.exchange(ctx, findService(q.place, q.service))
+func (c *Client) ask(ctx context.Context, q *query, call Call, now time.Time) (Answer, error) {
+	got, err := c.exchange(ctx, findService(q.place, q.service, call))
 	if errors.Is(err, ErrNotFound) {
 		c.cache.forget(q)
 	}
@@ -128,15 +133,16 @@ func (c *Client) ask(ctx context.Context, q *query, now time.Time) (Answer, erro
 		return Answer{}, errors.New("the answer has no sip:, sips: or tel: URI")
 	}
 	if got.Default == nil {
-		c.cache.store(q, mappings)
+		c.cache.store(q, mappings, got.Substituted != nil)
 	}
 	return Answer{PSAPs: q.rank(mappings), Default: got.Default != nil}, nil
 }
 
 // exchange judges by the body, as errors and redirects come with HTTP 200 (RFC 5222 §14).
 func (c *Client) exchange(ctx context.Context, request []byte) (*response, error) {
-	for asked := []string{c.url}; ; {
-		body, err := c.web.Fetch(ctx, asked[len(asked)-1], request, mediaType)
+	var named []string
+	for server := c.server; ; {
+		body, from, err := c.web.Ask(ctx, server, request, mediaType)
 		if err != nil {
 			return nil, err
 		}
@@ -150,17 +156,38 @@ func (c *Client) exchange(ctx context.Context, request []byte) (*response, error
 		case "errors":
 			return nil, got.err()
 		case "redirect":
-			next := c.servers[serverName(got.Target)]
-			if next == "" {
-				return nil, fmt.Errorf("a redirect to a server that is not in lost.redirects: %w", web.ErrNotListed)
-			}
-			if slices.Contains(asked, next) || len(asked) == maxServers {
+			if slices.Contains(named, Name(got.Target)) || len(named)+1 == maxServers {
 				return nil, errors.New("the redirects go round in a loop")
 			}
-			asked = append(asked, next)
+			named, server = append(named, Name(got.Target)), c.redirected(Name(got.Target), from)
 		default:
 			return nil, errors.New("the answer is not LoST")
 		}
+	}
+}
+
+// Name returns the form in which the names of servers compare.
+func Name(name string) string {
+	return strings.ToLower(strings.TrimSuffix(strings.TrimSpace(name), "."))
+}
+
+// redirected finds the server that a redirect names (RFC 5222 §13.3). DNS may not lead from HTTPS to HTTP.
+func (c *Client) redirected(name, from string) web.Server {
+	if address := c.redirects[name]; address != "" {
+		return web.At(address)
+	}
+	return func(ctx context.Context) ([]string, error) {
+		if discover.Canonical(name) == "" {
+			return nil, errors.New("a redirect names no domain")
+		}
+		urls, err := c.resolver.URLs(ctx, name, discover.LoST)
+		if err != nil || !strings.HasPrefix(from, "https:") {
+			return urls, err
+		}
+		if urls = slices.DeleteFunc(slices.Clone(urls), func(url string) bool { return !strings.HasPrefix(url, "https:") }); len(urls) == 0 {
+			return nil, errors.New("the server redirected from HTTPS to HTTP")
+		}
+		return urls, nil
 	}
 }
 

@@ -19,14 +19,18 @@ import (
 )
 
 // findService writes a request for a place that has either a shape or an address.
-func findService(place pidf.Location, service sos.Service) []byte {
-	profile := "civic"
+func findService(place pidf.Location, service sos.Service, call Call) []byte {
+	profile, extension := "civic", ""
+	if call != (Call{}) {
+		extension = `<emergencyCallIncidentId xmlns="urn:emergency:xml:ns:lostExt:Ids" callId="` + web.Escape(call.ID) +
+			`" incidentTrackingId="` + web.Escape(call.Incident) + `"/>`
+	}
 	if place.Shape != nil {
 		profile, place.Shape = "geodetic-2d", flatten(*place.Shape)
 	}
 	return []byte(xml.Header + `<findService xmlns="urn:ietf:params:xml:ns:lost1" recursive="true" serviceBoundary="value">` +
 		`<location id="caller" profile="` + profile + `">` + string(pidf.MarshalInfo(place)) + `</location>` +
-		`<service>` + web.Escape(service.URN()) + `</service></findService>`)
+		`<service>` + web.Escape(service.URN()) + `</service>` + extension + `</findService>`)
 }
 
 // flatten drops the altitudes, without which a solid is written as its flat form (RFC 5222 §12.2).
@@ -40,11 +44,12 @@ func flatten(shape pidf.Shape) *pidf.Shape {
 
 // response is a findServiceResponse, a redirect or a list of errors.
 type response struct {
-	XMLName  xml.Name
-	Target   string        `xml:"target,attr"`
-	Mappings []wireMapping `xml:"mapping"`
-	Default  *struct{}     `xml:"warnings>defaultMappingReturned"`
-	Others   []wireElement `xml:",any"`
+	XMLName     xml.Name
+	Target      string        `xml:"target,attr"`
+	Mappings    []wireMapping `xml:"mapping"`
+	Default     *struct{}     `xml:"warnings>defaultMappingReturned"`
+	Substituted *struct{}     `xml:"warnings>serviceSubstitution"`
+	Others      []wireElement `xml:",any"`
 }
 
 type wireElement struct {

@@ -25,7 +25,7 @@ func FuzzResponse(f *testing.F) {
 		q := newQuery(pidf.Location{Shape: &pidf.Shape{Center: pidf.Position{Lat: 2, Lon: 2}, Radius: 9000}}, sos.Any)
 		for _, wire := range got.Mappings {
 			if m := wire.read(sos.Any, now); m != nil {
-				cache.store(q, []*mapping{m})
+				cache.store(q, []*mapping{m}, got.Substituted != nil)
 			}
 		}
 		for _, psap := range cache.find(q, now.Add(-time.Hour), 0.5) {

@@ -8,7 +8,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,35 +15,27 @@ import (
 
 	"github.com/mayday/mayday/plugins/location/internal/breaker"
 	"github.com/mayday/mayday/plugins/location/internal/psap"
+	"github.com/mayday/mayday/plugins/location/internal/sipconn"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
 // Client asks one LRF.
 type Client struct {
-	route     string
-	address   string
-	transport string // "UDP", "TCP" or "TLS"
-	tls       *tls.Config
-	breaker   breaker.Breaker
+	route   string
+	peer    sipconn.Peer
+	tls     *tls.Config
+	breaker breaker.Breaker
 }
 
 // NewClient takes a sip: or sips: URI, with a transport parameter where that is not UDP or TLS.
 func NewClient(text string, tlsConfig *tls.Config) (*Client, error) {
+	peer, err := sipconn.ParsePeer(text)
+	if err != nil {
+		return nil, err
+	}
 	uri := sipmsg.ParseURI(text)
-	transport, port := strings.ToUpper(cmp.Or(uri.Params.Get("transport"), "UDP")), "5060"
-	if uri.Scheme == "sips" || transport == "TLS" {
-		transport, port = "TLS", "5061"
-	}
-	port = cmp.Or(uri.Port, port)
-	_, portErr := strconv.ParseUint(port, 10, 16)
-	if !sipmsg.IsSafeURI(text) || uri.Host == "" || portErr != nil || !slices.Contains([]string{"UDP", "TCP", "TLS"}, transport) {
-		return nil, fmt.Errorf("%q is not a sip: or sips: URI with the transport udp, tcp or tls", text)
-	}
 	uri.Params = append(uri.Params.Without("lr"), sipmsg.Param{Name: "lr"})
-	return &Client{
-		route: "<" + uri.String() + ">", address: net.JoinHostPort(strings.Trim(uri.Host, "[]"), port),
-		transport: transport, tls: tlsConfig,
-	}, nil
+	return &Client{route: "<" + uri.String() + ">", peer: peer, tls: tlsConfig}, nil
 }
 
 // Contact is a PSAP that the LRF names, with the headers that it embeds for that PSAP.
@@ -93,20 +84,19 @@ func readContact(address sipmsg.Address) (Contact, bool) {
 		name, value, _ := strings.Cut(header, "=")
 		switch value = sipmsg.Unescape(value); strings.ToLower(sipmsg.Unescape(name)) {
 		case "p-asserted-identity":
-			contact.Identity = appendAddresses(contact.Identity, value)
+			contact.Identity = appendAddresses(contact.Identity, "P-Asserted-Identity", value)
 		case "geolocation":
-			contact.Geolocation = appendAddresses(contact.Geolocation, value)
+			contact.Geolocation = appendAddresses(contact.Geolocation, "Geolocation", value)
 		}
 	}
 	return contact, err == nil
 }
 
 // appendAddresses adds the sound entries of a header's value to a list.
-func appendAddresses(list, value string) string {
-	for _, entry := range sipmsg.Split(value, ',') {
-		address := sipmsg.ParseAddress(entry)
+func appendAddresses(list, name, value string) string {
+	for _, address := range (sipmsg.Headers{sipmsg.NewHeader(name, value)}).Addresses(name) {
 		// A cid: would name a part of the LRF's answer, which does not go on.
-		if sipmsg.IsSafeURI(address.URI) && !strings.ContainsFunc(entry, unicode.IsControl) && sipmsg.ParseURI(address.URI).Scheme != "cid" {
+		if sipmsg.IsSafeURI(address.URI) && !strings.ContainsFunc(address.String(), unicode.IsControl) && sipmsg.ParseURI(address.URI).Scheme != "cid" {
 			list = strings.TrimPrefix(list+", "+address.String(), ", ")
 		}
 	}

@@ -18,7 +18,15 @@ func TestTransportAndPortFollowTheURI(t *testing.T) {
 	} {
 		client, err := NewClient(uri, nil)
 		require.NoError(t, err)
-		assert.Equal(t, want, client.transport+" "+client.address)
+		assert.Equal(t, want, client.peer.Transport+" "+client.peer.Address)
+	}
+}
+
+func TestAnIdentityKeepsItsURIParameters(t *testing.T) {
+	for _, identity := range []string{"tel:5550100%3Bphone-context%3D%2B1202", "tel:5550100;phone-context=+1202", "%3Ctel:5550100%3Bphone-context=%2B1202%3E"} {
+		contact, ok := readContact(sipmsg.ParseAddress("<tel:1982C;phone-context=+49?P-Asserted-Identity=" + identity + ">"))
+		require.True(t, ok)
+		assert.Equal(t, "<tel:5550100;phone-context=+1202>", contact.Identity)
 	}
 }
 

@@ -5,30 +5,22 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
+	"github.com/mayday/mayday/plugins/location/internal/sipconn"
 	"github.com/mayday/mayday/plugins/location/internal/web"
 	"github.com/mayday/mayday/sdk/sipmsg"
-)
-
-const (
-	maxSize = 64 << 10
-	// firstResend stands in for T1, whose 500 ms would leave no time for a second try (RFC 3261 §17.1.1.1).
-	firstResend = 100 * time.Millisecond
 )
 
 // transact runs one client transaction on a connection of its own. It sends the caller's headers and body as
 // they are, which a SIP stack that parses them could not promise.
 func (c *Client) transact(ctx context.Context, request *sipmsg.Message) (*sipmsg.Message, error) {
-	conn, err := c.dial(ctx)
+	conn, err := c.peer.Dial(ctx, c.tls)
 	if err != nil {
 		return nil, web.Cause(err)
 	}
@@ -37,22 +29,22 @@ func (c *Client) transact(ctx context.Context, request *sipmsg.Message) (*sipmsg
 	_ = conn.SetDeadline(deadline) // a connection that is closed fails the write too
 
 	branch := "z9hG4bK" + rand.Text()
-	request.Set("Via", fmt.Sprintf("SIP/2.0/%s %s;branch=%s;rport", c.transport, conn.LocalAddr(), branch))
+	request.Set("Via", fmt.Sprintf("SIP/2.0/%s %s;branch=%s;rport", c.peer.Transport, conn.LocalAddr(), branch))
 	request.Set("Route", c.route)
 	request.Set("Max-Forwards", "70")
 	request.Remove("Record-Route")
 	wire := request.Bytes()
 
-	reader := bufio.NewReaderSize(conn, maxSize)
+	reader := bufio.NewReaderSize(conn, sipconn.MaxSize)
 	proceeding := false
-	for send, wait := true, firstResend; ; {
+	for send, wait := true, sipconn.FirstResend; ; {
 		if send {
 			if _, err := conn.Write(wire); err != nil {
 				return nil, web.Cause(err)
 			}
 		}
 		until := deadline
-		if next := time.Now().Add(wait); c.transport == "UDP" && next.Before(deadline) {
+		if next := time.Now().Add(wait); c.peer.Transport == "UDP" && next.Before(deadline) {
 			until = next
 		}
 		_ = conn.SetReadDeadline(until)
@@ -76,16 +68,9 @@ func (c *Client) transact(ctx context.Context, request *sipmsg.Message) (*sipmsg
 	}
 }
 
-func (c *Client) dial(ctx context.Context) (net.Conn, error) {
-	if c.transport == "TLS" {
-		return (&tls.Dialer{Config: c.tls}).DialContext(ctx, "tcp", c.address)
-	}
-	return (&net.Dialer{}).DialContext(ctx, strings.ToLower(c.transport), c.address)
-}
-
 // receive returns nil for what is not SIP.
 func (c *Client) receive(reader *bufio.Reader) (*sipmsg.Message, error) {
-	if c.transport == "UDP" {
+	if c.peer.Transport == "UDP" {
 		if _, err := reader.Peek(1); err != nil {
 			return nil, err
 		}
@@ -94,23 +79,7 @@ func (c *Client) receive(reader *bufio.Reader) (*sipmsg.Message, error) {
 		_, err := reader.Discard(len(datagram))
 		return message, err
 	}
-	var head []byte
-	for blank := false; !blank; {
-		line, err := reader.ReadSlice('\n')
-		if err != nil {
-			return nil, err
-		}
-		if head, blank = append(head, line...), len(bytes.TrimSpace(line)) == 0; len(head) > maxSize {
-			return nil, io.ErrShortBuffer
-		}
-	}
-	message, _ := sipmsg.Parse(head)
-	if message == nil {
-		return nil, nil
-	}
-	length, _ := strconv.Atoi(message.Get("Content-Length"))
-	_, err := reader.Discard(max(0, min(length, maxSize)))
-	return message, err
+	return sipconn.ReadStream(reader)
 }
 
 // follow sends the ACK or the CANCEL of an INVITE once (RFC 3261 §17.1.1.3, §9.1). If it is lost, the LRF's

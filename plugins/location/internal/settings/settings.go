@@ -15,6 +15,7 @@ import (
 
 	"github.com/mayday/mayday/plugins/location/internal/civic"
 	"github.com/mayday/mayday/plugins/location/internal/psap"
+	"github.com/mayday/mayday/plugins/location/internal/quality"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
@@ -33,16 +34,19 @@ const DefaultMethod = "Default"
 
 // Settings is the section, with its paths resolved.
 type Settings struct {
-	Boundaries      List            `yaml:"boundaries"`
-	Cells           List            `yaml:"cells"`
-	Lines           List            `yaml:"lines"`
-	Civic           []Lined[Rule]   `yaml:"civic"`
-	DefaultLocation *Lined[Place]   `yaml:"default_location"`
-	AddLocation     Lined[string]   `yaml:"add_location"`
-	References      Lined[Listed]   `yaml:"references"`
-	LIS             Lined[LIS]      `yaml:"lis"`
-	LoST            Lined[LoST]     `yaml:"lost"`
-	LRF             Lined[Redirect] `yaml:"lrf"`
+	Boundaries      List                  `yaml:"boundaries"`
+	Cells           List                  `yaml:"cells"`
+	Lines           List                  `yaml:"lines"`
+	Civic           []Lined[Rule]         `yaml:"civic"`
+	DefaultLocation *Lined[Place]         `yaml:"default_location"`
+	AddLocation     Lined[string]         `yaml:"add_location"`
+	AddFirst        bool                  `yaml:"add_first"`
+	Quality         Lined[quality.Limits] `yaml:"quality"`
+	NameServers     Lined[List]           `yaml:"name_servers"`
+	References      Lined[Listed]         `yaml:"references"`
+	LIS             Lined[LIS]            `yaml:"lis"`
+	LoST            Lined[LoST]           `yaml:"lost"`
+	LRF             Lined[Redirect]       `yaml:"lrf"`
 
 	// Log is never nil.
 	Log    *slog.Logger `yaml:"-"`
@@ -102,6 +106,7 @@ type Place struct {
 func Read(config sdk.Config) (*Settings, error) {
 	s := &Settings{config: config, Log: cmp.Or(config.Log, slog.New(slog.DiscardHandler))}
 	s.AddLocation.Value, s.LoST.Value.MaxStale = AddAuto, 7*24*time.Hour
+	s.Quality.Value = quality.Defaults
 	if err := config.Decode(s); err != nil {
 		return nil, err
 	}
@@ -112,6 +117,9 @@ func Read(config sdk.Config) (*Settings, error) {
 	}
 	if !slices.Contains([]string{AddAuto, AddValue, AddReference, AddNone}, s.AddLocation.Value) {
 		return nil, s.fault(s.AddLocation.Line, "add_location", fmt.Errorf("want auto, value, reference or none, got %q", s.AddLocation.Value))
+	}
+	if err := s.Quality.Value.Check(); err != nil {
+		return nil, s.fault(s.Quality.Line, "quality", err)
 	}
 	return s, nil
 }

@@ -43,17 +43,15 @@ var cellFormat = format{
 	},
 }
 
-// otherRadio is one whose cells no SIP header that is read here can name.
-const otherRadio = access.NR + 1
-
 var radios = map[string]access.Radio{
 	"GSM": access.GSM, "GERAN": access.GSM, "2G": access.GSM,
 	"UMTS": access.UMTS, "UTRAN": access.UMTS, "WCDMA": access.UMTS, "3G": access.UMTS,
 	"LTE": access.LTE, "E-UTRAN": access.LTE, "4G": access.LTE, "NBIOT": access.LTE,
-	"NR": access.NR, "5G": access.NR, "CDMA": otherRadio,
+	"NR": access.NR, "5G": access.NR, "CDMA": access.CDMA, "SAI": access.ServiceArea,
 }
 
-// cellKey packs an id: radio in 3 bits, MCC and MNC in 10 each, and the cell in 36.
+// cellKey packs an id: radio in 3 bits, MCC and MNC in 10 each, and the cell in 36. CDMA's system id takes
+// the room of both MCC and MNC.
 type cellKey struct {
 	packed uint64
 	area   uint32
@@ -115,7 +113,7 @@ func LoadCells(paths []string, log *slog.Logger) (*Cells, error) {
 			return nil, err
 		}
 		if skipped > 0 {
-			log.Warn("left out cells without a position, or with an id that no 3GPP header can hold", "file", path, "count", skipped)
+			log.Warn("left out cells without a position, or with an id that no header can hold", "file", path, "count", skipped)
 		}
 	}
 	c.index()
@@ -152,12 +150,16 @@ func (r *row) cellID() (id access.CellID, nameable bool) {
 	if name := r.text(radioColumn); name != "" {
 		var known bool
 		if id.Radio, known = radios[strings.ToUpper(name)]; !known {
-			r.fail(radioColumn, "GSM, UMTS, LTE or NR")
+			r.fail(radioColumn, "GSM, UMTS, LTE, NR, CDMA or SAI")
 		}
 	}
 	mcc, mnc, area, number := r.whole(mccColumn), r.whole(mncColumn), r.whole(areaColumn), r.whole(cellColumn)
+	networks := int64(1000)
+	if id.Radio == access.CDMA {
+		mcc, networks = 0, 1<<15 // a header has no MCC for it
+	}
 	id.MCC, id.MNC, id.Area, id.Cell = uint16(mcc), uint16(mnc), uint32(area), uint64(number)
-	return id, id.Radio != otherRadio && min(mcc, mnc, area, number) >= 0 && max(mcc, mnc) < 1000 && area < 1<<24 && number < 1<<36
+	return id, min(mcc, mnc, area, number) >= 0 && max(mcc, mnc) < networks && area < 1<<24 && number < 1<<36
 }
 
 func (c *Cells) add(row cell) {
@@ -192,8 +194,11 @@ func (c *Cells) PSAPs() []string { return c.psaps[1:] }
 // Find looks a cell up.
 func (c *Cells) Find(id access.CellID) (Site, bool) {
 	radios := []access.Radio{id.Radio, access.AnyRadio}
-	if id.Radio == access.AnyRadio {
+	switch id.Radio {
+	case access.AnyRadio:
 		radios = []access.Radio{access.LTE, access.UMTS, access.AnyRadio} // these two share a layout
+	case access.CDMA:
+		radios = radios[:1]
 	}
 	for _, id.Radio = range radios {
 		if slot := *c.slot(keyOf(id)); slot != 0 {
@@ -201,6 +206,22 @@ func (c *Cells) Find(id access.CellID) (Site, bool) {
 		}
 	}
 	return Site{}, false
+}
+
+// FindWithoutRNC looks for the one UMTS cell of the area that has these 16 bits at the end of its id.
+func (c *Cells) FindWithoutRNC(id access.CellID) (Site, bool) {
+	var found uint32
+	for id.Radio = access.UMTS; id.Cell < 1<<28; id.Cell += 1 << 16 {
+		if slot := *c.slot(keyOf(id)); slot != 0 && found != 0 {
+			return Site{}, false
+		} else if slot != 0 {
+			found = slot
+		}
+	}
+	if found == 0 {
+		return Site{}, false
+	}
+	return c.site(c.row(int(found - 1))), true
 }
 
 func (c *Cells) site(row *cell) Site {
@@ -216,6 +237,9 @@ func (c *Cells) All() iter.Seq2[access.CellID, Site] {
 			id := access.CellID{
 				Radio: access.Radio(row.packed >> 56), MCC: uint16(row.packed >> 46 & 1023), MNC: uint16(row.packed >> 36 & 1023),
 				Area: row.area, Cell: row.packed & (1<<36 - 1),
+			}
+			if id.Radio == access.CDMA {
+				id.MCC, id.MNC = 0, uint16(row.packed>>36)
 			}
 			if *c.slot(keyOf(id)) == uint32(i+1) && !yield(id, c.site(row)) {
 				return

@@ -64,7 +64,7 @@ func savedForms(t testing.TB) map[string]string {
 		"thousands":           header + `nr,262,2,"4,100","68,719,476,735",,-8.125,50.5,"1,500"` + "\n",
 		"European thousands":  european.Replace(header) + "NR;262;2;4.100;68 719 476 735;;-8,125;50,5;1.500\n",
 		"joined files":        header + strings.Replace(rows, "50.5", "1", 1) + header + rows,
-		"rows of no use":      header + "CDMA,310,4139,1,2,,1,1,1\nLTE,1,1,1,-1,,1,1,1\nLTE,1,1,1,1,,0,0,1\n" + rows,
+		"rows of no use":      header + "CDMA,310,41390,1,2,,1,1,1\nLTE,1,1,1,-1,,1,1,1\nLTE,1,1,1,1,,0,0,1\n" + rows,
 	}
 }
 

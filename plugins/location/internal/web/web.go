@@ -11,8 +11,10 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 	"unicode"
@@ -21,6 +23,9 @@ import (
 )
 
 const maxRedirects = 3
+
+// charsets has the media types whose requests must name theirs (RFC 5985 §5).
+var charsets = map[string]string{"application/held+xml": ";charset=utf-8"}
 
 // ErrNotListed is the error for a URL that may not be fetched.
 var ErrNotListed = errors.New("the host is not listed")
@@ -33,16 +38,18 @@ func (s StatusError) Error() string { return fmt.Sprintf("the server answered HT
 // Client talks to listed hosts. Its errors hold no URL, which would identify the caller.
 type Client struct {
 	transport *http.Transport
-	origins   map[string]*breaker.Breaker
 	maxSize   int64
+
+	mu      sync.RWMutex
+	origins map[string]*breaker.Breaker
 }
 
 // NewClient takes hosts as "host" or "host:port", which allow both HTTP and HTTPS, or as URLs, which allow only
-// their scheme. A body over maxSize bytes is refused.
-func NewClient(hosts []string, tlsConfig *tls.Config, maxSize int64) (*Client, error) {
+// their scheme. A body over maxSize bytes is refused. A host for which known gives addresses is not looked up.
+func NewClient(hosts []string, tlsConfig *tls.Config, maxSize int64, known func(host string) []netip.Addr) (*Client, error) {
 	c := &Client{origins: map[string]*breaker.Breaker{}, maxSize: maxSize, transport: &http.Transport{
 		TLSClientConfig: tlsConfig, TLSHandshakeTimeout: 5 * time.Second, ForceAttemptHTTP2: true,
-		DialContext:         (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
+		DialContext:         dialer(known),
 		HTTP2:               &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 2 * time.Second},
 		MaxIdleConnsPerHost: 64, IdleConnTimeout: 90 * time.Second, MaxResponseHeaderBytes: 32 << 10,
 	}}
@@ -71,6 +78,12 @@ func origin(u *url.URL) string {
 	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), port))
 }
 
+func (c *Client) breaker(u *url.URL) *breaker.Breaker {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.origins[origin(u)]
+}
+
 // Close drops the connections that are kept alive.
 func (c *Client) Close() { c.transport.CloseIdleConnections() }
 
@@ -84,11 +97,11 @@ type answer struct {
 func (c *Client) Fetch(ctx context.Context, address string, body []byte, mediaTypes ...string) ([]byte, error) {
 	target, err := url.Parse(address)
 	for range maxRedirects + 1 {
-		if err != nil || c.origins[origin(target)] == nil {
+		if err != nil || c.breaker(target) == nil {
 			return nil, ErrNotListed
 		}
 		from, sent := target, body
-		got, failure := breaker.Call(ctx, c.origins[origin(from)], func(ctx context.Context) (answer, error) {
+		got, failure := breaker.Call(ctx, c.breaker(from), func(ctx context.Context) (answer, error) {
 			return c.exchange(ctx, from, sent, mediaTypes)
 		})
 		switch {
@@ -122,7 +135,7 @@ func (c *Client) exchange(ctx context.Context, target *url.URL, body []byte, med
 	request.Header.Set("Accept", strings.Join(mediaTypes, ", "))
 	request.Header.Set("Cache-Control", "no-cache")
 	if body != nil {
-		request.Header.Set("Content-Type", mediaTypes[0])
+		request.Header.Set("Content-Type", mediaTypes[0]+charsets[mediaTypes[0]])
 		request.Header["Idempotency-Key"] = nil // not sent; lets net/http try again on a connection that had died
 	}
 	response, err := c.transport.RoundTrip(request)

@@ -9,7 +9,7 @@ import (
 )
 
 func TestOnlyListedOriginsMatch(t *testing.T) {
-	client, err := NewClient([]string{"lis.example", "https://safe.example:8443/held", "[2001:db8::1]:81"}, nil, 1)
+	client, err := NewClient([]string{"lis.example", "https://safe.example:8443/held", "[2001:db8::1]:81"}, nil, 1, nil)
 	require.NoError(t, err)
 	for address, listed := range map[string]bool{
 		"http://lis.example/a": true, "HTTPS://LIS.example:443/a": true, "https://safe.example:8443/b": true, "http://[2001:DB8::1]:81": true,
