@@ -26,6 +26,8 @@ type target struct {
 	servers        []Server
 	tried          [MaxServers]bool
 	repeats        int
+	// postponed are to be sent once the target no longer rings.
+	postponed []Attempt
 }
 
 // Start begins a hunt through at least one target.
@@ -157,6 +159,11 @@ func (h *Hunt) advance(now time.Duration) []Action {
 			}
 			return h.take()
 		}
+		if server == None {
+			h.send(now, t.postponed[0], t.Silence)
+			t.postponed = t.postponed[1:]
+			continue
+		}
 		t.tried[server] = true
 		h.send(now, Attempt{Target: index, Server: server, Repeats: None, Form: Form{Plain: t.servers[server].Plain}},
 			t.servers[server].Wait>>h.keptSilent(index))
@@ -186,7 +193,7 @@ func (h *Hunt) age(now time.Duration) {
 	}
 }
 
-// next returns the first server that has not been tried, or a target that is yet to be located.
+// next returns the first server that has not been tried, or else a target that has something else to be done.
 // A PSAP that rings has the call, so its other servers are left alone.
 func (h *Hunt) next() (index, server int) {
 	for index := range h.targets {
@@ -196,6 +203,9 @@ func (h *Hunt) next() (index, server int) {
 		}
 		if h.ringsAt(index) {
 			continue
+		}
+		if len(t.postponed) > 0 {
+			return index, None
 		}
 		reached := h.any(func(a *Attempt) bool {
 			return a.Target == index && a.Result != Unreachable && !t.servers[a.Server].LastResort

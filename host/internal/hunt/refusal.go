@@ -33,16 +33,19 @@ func (h *Hunt) repeat(now time.Duration, index int, r Response) bool {
 		form.Interval = r.MinSE
 	case (r.Status == 401 || r.Status == 407) && r.Answerable && form.Challenges < maxChallenges:
 		form.Challenges++
-	case r.Status == 482 && r.MayBeMerged && !refused.merged && !h.ringsAt(refused.Target):
-		// The server has had this CSeq, as when two PSAPs share it.
-		again.merged = true
+	case r.Status == 482 && r.MayBeMerged && !refused.merged:
+		again.merged = true // the server has had this CSeq, as when two PSAPs share it
 	default:
 		return false
 	}
 	t.repeats++
 	h.raised++
 	again.Form.Raise, h.attempts[index].repeated = h.raised, true
-	h.send(now, again, t.Silence)
+	if r.Status == 482 && h.ringsAt(refused.Target) { // it may be saying that it has this very call
+		t.postponed = append(t.postponed, again)
+	} else {
+		h.send(now, again, t.Silence)
+	}
 	return true
 }
 
