@@ -56,7 +56,9 @@ func (s *script) take(actions []Action) *script {
 	return s
 }
 
-func (s *script) gets(attempt, status int) *script { return s.getsThis(attempt, Response{Status: status}) }
+func (s *script) gets(attempt, status int) *script {
+	return s.getsThis(attempt, Response{Status: status})
+}
 
 func (s *script) getsThis(attempt int, r Response) *script {
 	return s.take(s.hunt.Received(s.now, attempt, r))

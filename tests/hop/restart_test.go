@@ -1,0 +1,130 @@
+package hop
+
+import (
+	"fmt"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/mayday/mayday/tests/internal/rig"
+)
+
+// connectRaised sets up a private call whose CSeq has been raised.
+func (n *network) connectRaised() (*rig.Call, *rig.Received) {
+	call := n.dial(located.With("Privacy: id"))
+	n.west.Expect("INVITE", call).Reply(415, nothing)
+	n.west.Expect("ACK", call)
+	return call, connect(call, n.west)
+}
+
+func (n *network) stop() {
+	n.host.Signal(syscall.SIGTERM)
+	require.NoError(n.t, n.host.Wait())
+}
+
+func TestACallGoesOnAcrossARestart(t *testing.T) {
+	for _, backend := range []string{"file", "memory"} {
+		t.Run(backend, func(t *testing.T) {
+			s := settings{more: "store: {backend: " + backend + "}"}
+			n := newNetwork(t).start(s)
+			call, invite := n.connectRaised()
+			n.stop()
+			n.start(s)
+
+			update := exchange(call, n.west, "UPDATE", located.With(claims...))
+			assert.Equal(t, "3 UPDATE", cseq(update))
+			for _, secret := range []string{"0199", "forged", "alice", "gml:pos"} {
+				assert.NotContains(t, string(update.Bytes()), secret)
+			}
+			exchange(invite.Callee(), n.handset, "BYE", nothing)
+			if backend == "file" {
+				line := n.outcome(call)
+				assert.Equal(t, []any{"callee_hung_up", []int{415, 200}}, []any{line.Cause, line.statuses()})
+			}
+		})
+	}
+}
+
+func TestACallThatRingsOutlastsACrash(t *testing.T) {
+	n := newNetwork(t)
+	n.west = rig.NewPeerOn(t, "127.0.0.1", nil)
+	n.start(settings{})
+	call := n.dial(inCell)
+	n.west.Expect("INVITE", call).Reply(415, nothing)
+	n.west.Expect("ACK", call)
+	invite := n.west.Expect("INVITE", call)
+	invite.Reply(180, nothing)
+	call.Expect(180)
+	n.host.Kill()
+	n.start(settings{})
+
+	invite.Reply(200, rig.Audio.With("P-Charging-Vector: icid-value=the-psaps"))
+	assert.False(t, call.Expect(200).Has("P-Charging-Vector"))
+	assert.Equal(t, "2 ACK", cseq(n.west.Expect("ACK", call)))
+	exchange(call, n.west, "BYE", nothing)
+}
+
+func TestASecondHostOnTheSameRedisTakesOver(t *testing.T) {
+	n, redis := newNetwork(t), rig.FreeAddress(t)
+	rig.StartRedis(t, redis)
+	s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", redis)}
+	n.start(s)
+	second := *n
+	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
+	second.start(s)
+	call, invite := n.connectRaised()
+	n.stop()
+
+	// The Route entries still name the first host.
+	callee := invite.Callee()
+	callee.Send("INFO", nothing)
+	n.west.Send(second.address, callee.Sent.Bytes())
+	info := n.handset.Expect("INFO", call)
+	assert.Contains(t, info.Get("To"), "alice")
+	info.Reply(200, nothing)
+	assert.NotContains(t, string(callee.Expect(200).Bytes()), "alice")
+
+	call.Send("BYE", nothing)
+	n.handset.Send(second.address, call.Sent.Bytes())
+	bye := n.west.Expect("BYE", call)
+	assert.Equal(t, "3 BYE", cseq(bye))
+	bye.Reply(200, nothing)
+	call.Expect(200)
+	line := second.outcome(call)
+	assert.Equal(t, []any{n.west.URI("west"), []int{415, 200}}, []any{line.AnsweredBy, line.statuses()})
+}
+
+func TestSIGTERMLetsSetUpsFinish(t *testing.T) {
+	n := newNetwork(t).start(settings{sip: "proxies: [127.0.0.1]"})
+	proxy, early := rig.NewPeer(t), n.dial(located)
+	first := n.west.Expect("INVITE", early)
+	n.host.Signal(syscall.SIGTERM)
+	n.host.AwaitLog("waiting for the requests", 1)
+	proxy.Request(n.address, "OPTIONS", "sip:"+n.address, nothing).Expect(503)
+
+	late := proxy.Invite(n.address, sosURN, located)
+	second := n.west.Expect("INVITE", late)
+	first.Reply(486, nothing)
+	connect(early, n.fallback)
+
+	// Only what came during the drain is left, so a proxy is now sent elsewhere. A handset has nowhere else.
+	proxy.Invite(n.address, sosURN, located).Expect(503)
+	connect(n.dial(located), n.west)
+	second.Reply(200, rig.Audio)
+	late.Expect(200)
+	n.west.Expect("ACK", late)
+	require.NoError(t, n.host.Wait())
+}
+
+func TestTheDrainHasAnEnd(t *testing.T) {
+	n := newNetwork(t).start(settings{sip: "drain_timeout: 300ms"})
+	call := n.dial(located)
+	n.west.Expect("INVITE", call).Reply(182, nothing)
+	call.Expect(182)
+	n.stop()
+	call.Expect(503)
+	n.west.Expect("CANCEL", call)
+	assert.Equal(t, "host_stopped", n.outcome(call).Cause)
+}
