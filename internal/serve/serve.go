@@ -20,8 +20,8 @@ import (
 func Command() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
-		Short: "Run the host that proxies ask",
-		Long: "Serve starts the plugins and answers the proxy's bridge over HTTP.\n" +
+		Short: "Run the host",
+		Long: "Serve starts the plugins and answers the proxy's bridge over HTTP. With sip.listen it is a SIP hop too.\n" +
 			"SIGHUP reloads the config, the policy, the tables and the plugins in one step. SIGTERM drains and exits.",
 		Example: "  mayday serve\n  mayday serve --config /etc/mayday/mayday.yaml --listen 127.0.0.1:8113",
 		Args:    cobra.NoArgs,
