@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
@@ -127,4 +129,26 @@ func TestTheDrainHasAnEnd(t *testing.T) {
 	call.Expect(503)
 	n.west.Expect("CANCEL", call)
 	assert.Equal(t, "host_stopped", n.outcome(call).Cause)
+}
+
+func TestAProxyCanAskForABeat(t *testing.T) {
+	n := newNetwork(t).start(settings{sip: "proxies: [127.0.0.1]"})
+	proxy := rig.NewPeer(t)
+	call := proxy.Invite(n.address, sosURN, located.With("Mayday-Context: beat=1"))
+	invite := n.west.Expect("INVITE", call)
+	invite.Reply(182, nothing)
+	call.Expect(182)
+	for range 3 {
+		proxy.Forget()
+		call.Expect(100)
+	}
+	invite.Reply(200, rig.Audio)
+	call.Expect(200)
+	n.west.Expect("ACK", call)
+	for drained := false; !drained; {
+		drained = proxy.Take(anything) == nil
+	}
+	proxy.Forget()
+	time.Sleep(1200 * time.Millisecond)
+	assert.Nil(t, proxy.Take(func(m *sipmsg.Message) bool { return m.Status == 100 }))
 }

@@ -42,7 +42,7 @@ func (x *Exchange) upstream(b *branch, response received, report *dispatch.Repor
 
 // relayAnswer sends the caller the 2xx that ends the hunt.
 func (x *Exchange) relayAnswer(b *branch, response received, report *dispatch.Report) {
-	defer x.settle()
+	defer x.Settle()
 	res, _ := x.once(b.branch+response.Tag("To"), func() *sip.Response { return x.upstream(b, response, report) })
 	if !x.Request.IsInvite() {
 		_ = x.send(res) // the sender will ask again

@@ -27,8 +27,6 @@ type Exchange struct {
 	Link *dispatch.Link
 	// OnAck takes an ACK to a 2xx that has the INVITE's branch, which sipgo gives to no handler.
 	OnAck sipgo.RequestHandler
-	// OnSettled, if set, is called when the sender has a final response or has gone. It may be called again.
-	OnSettled func()
 
 	e       *Element
 	arrival *Socket
@@ -37,6 +35,7 @@ type Exchange struct {
 	// trying has the Via list and the address that all responses need.
 	trying     *sip.Response
 	saidTrying bool
+	onSettled  []func()
 	// detached tells that the transaction has lost its stream, and responses go without it.
 	detached atomic.Bool
 
@@ -218,15 +217,20 @@ func (x *Exchange) Refuse(status int, reason string, headers ...sip.Header) {
 // finish sends a final response that is no 2xx to an INVITE.
 func (x *Exchange) finish(res *sip.Response) {
 	if !x.Request.IsAck() && x.send(res) == nil {
-		x.settle()
+		x.Settle()
 		x.awaitAck()
 	}
 }
 
-func (x *Exchange) settle() {
-	if x.OnSettled != nil {
-		x.OnSettled()
+// OnSettled adds to what Settle does.
+func (x *Exchange) OnSettled(then func()) { x.onSettled = append(x.onSettled, then) }
+
+// Settle says that the sender has a final response, or has gone. The handler calls it too, when it returns.
+func (x *Exchange) Settle() {
+	for _, then := range x.onSettled {
+		then()
 	}
+	x.onSettled = nil
 }
 
 // awaitAck waits for the ACK to a failure. sipgo drops a stream's transaction as soon as its handler returns, and

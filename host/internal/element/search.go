@@ -129,7 +129,7 @@ func (s *search) abandon(mark string, cause calls.Cause) {
 	} else {
 		s.ownFailure(sip.StatusRequestTerminated, "Request Terminated", mark, s.report(cause))
 	}
-	s.settle()
+	s.Settle()
 }
 
 func (s *search) report(cause calls.Cause) *dispatch.Report {
@@ -239,5 +239,5 @@ func (s *search) fail(index int) {
 		res = s.upstream(s.branches[index], received{failure, s.sources[index]}, s.report(calls.Unanswered))
 	}
 	s.failed = s.send(res) == nil
-	s.settle()
+	s.Settle()
 }

@@ -1,7 +1,6 @@
 package hop
 
 import (
-	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -19,14 +18,14 @@ type work struct {
 	before, since atomic.Int64
 }
 
-// begin returns a function that ends the request, however often it is called.
+// begin returns a function that ends the request.
 func (w *work) begin() func() {
 	counter := &w.before
 	if w.stopping.Load() {
 		counter = &w.since
 	}
 	counter.Add(1)
-	return sync.OnceFunc(func() { counter.Add(-1) })
+	return func() { counter.Add(-1) }
 }
 
 func (w *work) draining() bool { return w.stopping.Load() }

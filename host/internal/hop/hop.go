@@ -74,10 +74,14 @@ func (h *Hop) handle(req *sip.Request, tx sip.ServerTransaction) {
 		return
 	}
 	x.OnAck = h.handle
+	defer x.Settle()
 	peer, _ := netip.ParseAddrPort(req.Source())
 	cfg, context := h.Config(), takeContext(x)
 	if !cfg.SIP.IsProxy(peer.Addr()) {
 		context = ""
+	}
+	if strings.Contains("&"+context+"&", "&beat=1&") {
+		x.Beat()
 	}
 	isEmergency := cfg.Numbers.Match(x.Message.URI) != nil
 	switch unsupported := unsupportedOf(x); {
@@ -129,8 +133,7 @@ func (h *Hop) takeFirst(x *element.Exchange, peer netip.AddrPort, context string
 		x.Refuse(sip.StatusServiceUnavailable, "Stopping")
 		return
 	}
-	x.OnSettled = h.work.begin()
-	defer func() { x.OnSettled() }()
+	x.OnSettled(h.work.begin())
 	if !h.admit(x, peer, context, setUps) {
 		return
 	}
@@ -143,8 +146,7 @@ func (h *Hop) takeFirst(x *element.Exchange, peer netip.AddrPort, context string
 }
 
 func (h *Hop) takeLater(x *element.Exchange, peer netip.AddrPort, context string) {
-	x.OnSettled = h.work.begin()
-	defer func() { x.OnSettled() }()
+	x.OnSettled(h.work.begin())
 	x.Ask(context)
 	// A PSAP may well have many requests open at once, to callers who have gone.
 	if link := x.Link; link.Belongs && link.ToCaller || x.Request.IsAck() || h.admit(x, peer, "", dialogRequests) {
@@ -175,10 +177,7 @@ func (h *Hop) admit(x *element.Exchange, peer netip.AddrPort, context string, ki
 		x.Refuse(sip.StatusServiceUnavailable, "Too Many Calls From This Address")
 		return false
 	}
-	done := x.OnSettled
-	x.Link.SenderCalls, x.OnSettled = count, func() {
-		release()
-		done()
-	}
+	x.Link.SenderCalls = count
+	x.OnSettled(release)
 	return true
 }

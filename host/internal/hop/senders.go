@@ -29,7 +29,7 @@ type holder struct {
 
 type holding struct{ count, bytes int }
 
-// take returns how many the sender now holds, and a function that gives this one back, however often it is called.
+// take returns how many the sender now holds, and a function that gives this one back.
 // Past a limit that is nil.
 func (h *Hop) take(sender netip.Addr, kind use, bytes int) (count int, release func()) {
 	sender, limits := sender.Unmap(), &h.Config().Limits
@@ -50,7 +50,7 @@ func (h *Hop) take(sender netip.Addr, kind use, bytes int) (count int, release f
 		s.held = map[holder]holding{}
 	}
 	s.held[key] = holding{held.count + 1, held.bytes + bytes}
-	return held.count + 1, sync.OnceFunc(func() {
+	return held.count + 1, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if held := s.held[key]; held.count == 1 {
@@ -58,5 +58,5 @@ func (h *Hop) take(sender netip.Addr, kind use, bytes int) (count int, release f
 		} else {
 			s.held[key] = holding{held.count - 1, held.bytes - bytes}
 		}
-	})
+	}
 }
