@@ -89,7 +89,7 @@ func (o *operator) assertServed(t *testing.T) *verdict.Verdict {
 	m := from(west, invite(t, "tel:112", append(revealing, "Privacy: id")...))
 	v := o.process(m, ecscf)
 	require.Equal(t, verdict.Forward, v.Action)
-	assert.Equal(t, defaultPSAP, v.Targets[len(v.Targets)-1].Destination)
+	assert.Contains(t, destinations(v), defaultPSAP)
 	for _, target := range v.Targets {
 		got := parse(t, target.Apply(m.Bytes()))
 		assertWithheld(t, got)
@@ -169,7 +169,11 @@ func TestABrokenPolicyCostsNoCall(t *testing.T) {
 		o.write("own.rego", "package mayday\ndecision := "+decision)
 		o.start(plugins.Bundled())
 		v := o.assertServed(t)
-		assert.Equal(t, []string{defaultPSAP}, destinations(v), name)
+		want := []string{defaultPSAP, west} // the caller's own PSAP, should the default one not answer
+		if name == "nonsense" {
+			want = want[:1] // a decision that stands, less its targets
+		}
+		assert.Equal(t, want, destinations(v), name)
 		assert.NotEmpty(t, v.Degraded, name)
 		assert.Equal(t, verdict.Pass, o.process(invite(t, "sip:bob@ims.example.net"), "").Action, name)
 		assert.Equal(t, 404, o.process(invite(t, "urn:service:test.sos"), "").Reply.Status, name)

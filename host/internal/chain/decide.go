@@ -51,6 +51,12 @@ func (r *run) failSafe() {
 		for _, uri := range r.Config.Routing.ECSCFs {
 			r.Decision.Targets = append(r.Decision.Targets, sdk.Target{URI: uri, Hop: sdk.HopECSCF})
 		}
+	} else if location := r.Facts.Location; location != nil && !r.Facts.Emergency.Test {
+		// Policy may have had its reasons against these, but they are better than no answer.
+		r.Decision.Targets = []sdk.Target{{URI: r.Config.Routing.DefaultPSAP}}
+		for _, psap := range location.PSAPs {
+			r.Decision.Targets = append(r.Decision.Targets, sdk.Target{URI: psap.URI})
+		}
 	}
 	r.resolve()
 }
