@@ -149,8 +149,16 @@ func TestAHandsetMayKeepTheSecondOfTwoAnswers(t *testing.T) {
 	o.process(response(first, 200, second), markOf(v, 1))
 	o.process(fromCaller(t, first, "ACK", second), markOf(v, 1))
 	hangUp(markOf(v, 0))
+	o.process(fromCaller(t, first, "ACK"), markOf(v, 0)) // a repeated one revives nothing
 	hangUp(markOf(v, 1), second)
 	assert.Equal(t, defaultPSAP, o.lineOf(v).AnsweredBy)
+
+	// Nor does one that its BYE has overtaken.
+	first, v = o.answered()
+	hangUp(markOf(v, 1), second)
+	o.process(fromCaller(t, first, "ACK", second), markOf(v, 1))
+	hangUp(markOf(v, 0))
+	assert.Equal(t, west, o.lineOf(v).AnsweredBy)
 }
 
 func TestASecondRequestWithALiveCallsIdentityChangesNothingOfIt(t *testing.T) {

@@ -50,6 +50,14 @@ func TestAPassingFaultDoesNotCostLaterCallsTheirLocation(t *testing.T) {
 	n.west.Expect("INVITE", call).Reply(500, nothing)
 	n.west.Expect("INVITE", call).Reply(500, nothing)
 	assert.True(t, connect(call, n.fallback).Has("Geolocation"))
+
+	call = n.dial(inCell)
+	rung := n.west.Expect("INVITE", call)
+	require.True(t, rung.Has("Geolocation"))
+	rung.Reply(180, nothing)
+	call.Expect(180)
+	rung.Reply(500, nothing)
+	connect(call, n.west)
 	assert.True(t, connect(n.dial(inCell), n.west).Has("Geolocation"))
 }
 

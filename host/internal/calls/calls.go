@@ -4,6 +4,7 @@ package calls
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"slices"
 	"strconv"
 	"time"
 
@@ -56,7 +57,7 @@ type Call struct {
 	Transaction string `json:"transaction,omitempty"`
 	// Chats are the keys of the chat that a MESSAGE belongs to.
 	Chats []string `json:"chats,omitempty"`
-	// Others are the further dialogs that the caller has acknowledged and not yet ended.
+	// Others are the further dialogs that the caller has acknowledged or ended.
 	Others []Other `json:"others,omitempty"`
 
 	Started  time.Time `json:"started,omitzero"`
@@ -90,6 +91,13 @@ func (c *Call) AnsweredBy() string {
 type Other struct {
 	Target int   `json:"target"`
 	Callee Party `json:"callee"`
+	// Ended keeps an ACK that is late or repeated from reviving it.
+	Ended bool `json:"ended,omitempty"`
+}
+
+// OpenOther returns the index of one of Others that has not ended, or -1.
+func (c *Call) OpenOther() int {
+	return slices.IndexFunc(c.Others, func(o Other) bool { return !o.Ended })
 }
 
 // Attempt is one request to one target, as the call record has it too.

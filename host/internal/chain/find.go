@@ -92,14 +92,14 @@ func (r *run) readMark(ctx context.Context) (f found, signedBy string) {
 // The BYE that ends that one must not end the call.
 func isStray(m *sipmsg.Message, call *calls.Call, callerIsFrom bool) bool {
 	confirmed := tagOf(call.Callee)
-	return call.Confirmed && confirmed != "" && calleeTag(m, callerIsFrom) != confirmed && call.Method == "INVITE"
+	return call.Confirmed && confirmed != "" && m.Tag(calleeHeader(callerIsFrom)) != confirmed && call.Method == "INVITE"
 }
 
-func calleeTag(m *sipmsg.Message, callerIsFrom bool) string {
+func calleeHeader(callerIsFrom bool) string {
 	if callerIsFrom {
-		return m.Tag("To")
+		return "To"
 	}
-	return m.Tag("From")
+	return "From"
 }
 
 func tagOf(p calls.Party) string { return sipmsg.ParseAddress(p.Address).Params.Get("tag") }

@@ -90,7 +90,7 @@ func (r *run) hangUp(call *calls.Call) time.Duration {
 		cause = calls.CalleeHungUp
 	}
 	switch status := m.Status; {
-	case m.IsRequest() && len(call.Others) > 0:
+	case m.IsRequest() && call.OpenOther() >= 0:
 	case m.IsRequest() && r.in.Link == nil:
 		call.Cause = cause
 		return byePatience
@@ -107,11 +107,14 @@ func (r *run) hangUp(call *calls.Call) time.Duration {
 
 // endDialog ends the call, unless the caller has kept another of its dialogs.
 func (r *run) endDialog(call *calls.Call, cause calls.Cause) {
-	if len(call.Others) == 0 {
+	at := call.OpenOther()
+	if at < 0 {
 		r.end(call, cause)
 		return
 	}
-	call.Target, call.Callee, call.Others, call.Cause = call.Others[0].Target, call.Others[0].Callee, call.Others[1:], ""
+	kept := call.Others[at]
+	call.Others[at] = calls.Other{Target: call.Target, Callee: calls.Party{Address: call.Callee.Address}, Ended: true}
+	call.Target, call.Callee, call.Cause = kept.Target, kept.Callee, ""
 }
 
 func (c *Chain) end(call *calls.Call, cause calls.Cause) {

@@ -55,16 +55,16 @@ func (r *run) track(ctx context.Context, f *found, target int, stray bool) {
 // trackOther notes a second dialog from its ACK to its BYE. A handset may keep that one and end the first.
 func (r *run) trackOther(call *calls.Call, f *found, target int) time.Duration {
 	m := r.in.Message
-	tag := calleeTag(m, f.callerIsFrom)
+	tag := m.Tag(calleeHeader(f.callerIsFrom))
 	at := slices.IndexFunc(call.Others, func(o calls.Other) bool { return o.Target == target && tagOf(o.Callee) == tag })
-	switch {
+	acknowledges := m.Method == "ACK" && f.signed && f.callerIsFrom && !strings.HasSuffix(call.LastFailure, " "+tag)
+	switch ends := m.Method == "BYE"; {
 	case call.Ended || call.Cause != "":
 		return 0
-	case m.Method == "ACK" && at < 0 && f.signed && f.callerIsFrom && !r.bare && len(call.Others) < maxOthers &&
-		!strings.HasSuffix(call.LastFailure, " "+tag):
-		call.Others = append(call.Others, calls.Other{Target: target, Callee: calls.Party{Address: m.Get("To")}})
-	case m.Method == "BYE" && at >= 0:
-		call.Others = slices.Delete(call.Others, at, at+1)
+	case ends && at >= 0:
+		call.Others[at].Ended = true
+	case (ends || acknowledges) && at < 0 && !r.bare && len(call.Others) < maxOthers:
+		call.Others = append(call.Others, calls.Other{Target: target, Callee: calls.Party{Address: m.Get(calleeHeader(f.callerIsFrom))}, Ended: ends})
 	default:
 		return 0
 	}

@@ -25,6 +25,7 @@ type Attempt struct {
 	Sent    time.Duration
 	Status  int
 	Result  hunt.Result
+	Rang    bool
 }
 
 // Attempt returns the one that an action names.
@@ -33,7 +34,7 @@ func (p *Pursuit) Attempt(index int) Attempt {
 	l := p.legs[made.Target]
 	a := Attempt{
 		Index: made.Target, Destination: l.Destination, NextHop: l.NextHop, Mark: l.Dialog, Silence: l.waits.Silence,
-		Form: made.Form, Repeats: made.Repeats, Sent: made.Sent, Status: made.Status, Result: made.Result,
+		Form: made.Form, Repeats: made.Repeats, Sent: made.Sent, Status: made.Status, Result: made.Result, Rang: made.Rang,
 	}
 	if made.Server != hunt.None {
 		a.Server, a.Connect = l.servers[made.Server], l.connect[made.Server]

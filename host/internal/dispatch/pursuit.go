@@ -184,16 +184,16 @@ func (p *Pursuit) peer(a Attempt) config.Peer {
 	return p.settings().Routing.Peer(a.Destination, a.NextHop)
 }
 
-// learnForm remembers a PSAP that takes the plain form after refusing the full one. It learns only from a request
-// of the ordinary kind, so that no caller's odd body can cost the others their location.
+// learnForm remembers a PSAP that answers the plain form after refusing the full one. One that rang first could
+// read it. And we learn only from an ordinary request, so that no caller's odd body costs the others their location.
 func (p *Pursuit) learnForm(a Attempt, status int) {
-	if a.Repeats == hunt.None || status == 100 || status >= 300 {
+	if a.Repeats == hunt.None || status/100 != 2 {
 		return
 	}
 	switch before := p.Attempt(a.Repeats); {
 	case before.Form.Plain && !a.Form.Plain:
 		p.Network.wantsPlain.Delete(a.Destination)
-	case a.Form.Plain && !before.Form.Plain && len(p.request.Bytes()) <= ordinarySize &&
+	case a.Form.Plain && !before.Form.Plain && !before.Rang && len(p.request.Bytes()) <= ordinarySize &&
 		!strings.HasPrefix(strings.ToLower(p.request.Get("Content-Type")), "multipart/"):
 		p.Network.rememberPlain(a.Destination, before.Status)
 	case a.Form.Plain == before.Form.Plain:

@@ -123,11 +123,11 @@ func (h *Hunt) progress(now time.Duration, index, status int) {
 	if !a.rings() {
 		a.holds, a.watched = now+t.Ringing, false
 	}
-	a.Status, a.expires = status, now+t.Patience
+	a.Status, a.Rang, a.expires = status, true, now+t.Patience
 	h.emit(Progress, index)
 }
 
-func (a *Attempt) rings() bool { return a.Result == "" && a.Status > 100 }
+func (a *Attempt) rings() bool { return a.Result == "" && a.Rang }
 
 func (h *Hunt) ringsAt(target int) bool {
 	return h.any(func(a *Attempt) bool { return a.Target == target && a.rings() })

@@ -84,6 +84,8 @@ type Attempt struct {
 	// Status is that of its latest response, or the one that stands for its Result.
 	Status int
 	Result Result
+	// Rang tells that it has had a provisional response other than 100.
+	Rang bool
 
 	// holds is until when nothing further is tried, and expires is when it is given up.
 	holds, expires time.Duration
