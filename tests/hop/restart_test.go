@@ -2,6 +2,7 @@ package hop
 
 import (
 	"fmt"
+	"net"
 	"syscall"
 	"testing"
 	"time"
@@ -9,7 +10,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
@@ -133,22 +133,29 @@ func TestTheDrainHasAnEnd(t *testing.T) {
 
 func TestAProxyCanAskForABeat(t *testing.T) {
 	n := newNetwork(t).start(settings{sip: "proxies: [127.0.0.1]"})
-	proxy := rig.NewPeer(t)
-	call := proxy.Invite(n.address, sosURN, located.With("Mayday-Context: beat=1"))
-	invite := n.west.Expect("INVITE", call)
+	proxy, err := net.Dial("udp", n.address)
+	require.NoError(t, err)
+	defer proxy.Close()
+	next := func(patience time.Duration) string {
+		require.NoError(t, proxy.SetReadDeadline(time.Now().Add(patience)))
+		buffer := make([]byte, 4096)
+		size, _ := proxy.Read(buffer)
+		return string(buffer[:min(size, len("SIP/2.0 100"))])
+	}
+	fmt.Fprintf(proxy, "INVITE %s SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK1\r\nFrom: <sip:a@b>;tag=1\r\nTo: <%[1]s>\r\n"+
+		"Call-ID: beat\r\nCSeq: 1 INVITE\r\nMayday-Context: source=192.0.2.7&beat=1\r\n\r\n", sosURN, proxy.LocalAddr())
+	invite := n.fallback.Await("the INVITE", isMethod("INVITE"))
 	invite.Reply(182, nothing)
-	call.Expect(182)
+	for got := ""; got != "SIP/2.0 182"; require.NotEmpty(t, got) {
+		got = next(rig.Patience)
+	}
 	for range 3 {
-		proxy.Forget()
-		call.Expect(100)
+		assert.Equal(t, "SIP/2.0 100", next(rig.Patience))
 	}
 	invite.Reply(200, rig.Audio)
-	call.Expect(200)
-	n.west.Expect("ACK", call)
-	for drained := false; !drained; {
-		drained = proxy.Take(anything) == nil
+	for got := ""; got != "SIP/2.0 200"; require.NotEmpty(t, got) {
+		got = next(rig.Patience)
 	}
-	proxy.Forget()
-	time.Sleep(1200 * time.Millisecond)
-	assert.Nil(t, proxy.Take(func(m *sipmsg.Message) bool { return m.Status == 100 }))
+	next(600 * time.Millisecond) // one may have been on its way
+	assert.Empty(t, next(1200*time.Millisecond))
 }
