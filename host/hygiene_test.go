@@ -3,9 +3,15 @@ package host_test
 import (
 	"context"
 	"errors"
+	"fmt"
+	"html"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/plugins"
 	"github.com/mayday/mayday/sdk"
@@ -78,7 +84,10 @@ func TestPrivacyCoversAdditionalData(t *testing.T) {
 			assert.Equal(t, msd, out.List("Call-Info")[0])
 			assert.Equal(t, []byte{3, 0}, out.Parts()[len(out.Parts())-1].Content)
 		}
-		out := o.result(withData(invite(t, sosURN), carrier), "")
+		both := withData(invite(t, sosURN), carrier)
+		sdk.AddPart(providerType, "", block("ProviderInfo", owner)).Apply(both, 0)
+		out := o.result(both, "")
+		assert.NotContains(t, string(out.Body), "secret")
 		assert.Contains(t, string(out.Body), carrier)
 		assert.Contains(t, out.List("Call-Info")[1], "p@car")
 	}
@@ -96,4 +105,26 @@ func TestPrivacyCoversAdditionalData(t *testing.T) {
 	assert.NotRegexp(t, "secret", string(out.Body))
 	assert.NotRegexp(t, "https|sip:secret", out.List("Call-Info"))
 	assert.Contains(t, out.List("Call-Info"), msd)
+}
+
+func TestLoSTGetsTheIdentifiersThatThePSAPGets(t *testing.T) {
+	asked := make(chan string, 1)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		asked <- string(body)
+		fmt.Fprint(w, `<findServiceResponse><mapping expires="NO-CACHE"><uri>`+east+`</uri></mapping></findServiceResponse>`)
+	}))
+	defer server.Close()
+	lost := "plugins: {location: {settings: {lost: {url: '" + server.URL + "'}}}}\n"
+	o := newOperator(t, patient+lost+"policy: {settings: {nena_identifiers: true}}").start(nil)
+	const earlier = "urn:emergency:uid:callid:0123456789&:bcf.example"
+	for context, kept := range map[string]bool{"trusted=true": true, "trusted=false": false} {
+		infos := o.result(from(west, invite(t, sosURN, "Call-Info: <"+earlier+">;purpose=emergency-CallId")), context).Addresses("Call-Info")
+		require.Len(t, infos, 2)
+		assert.Equal(t, kept, infos[0].URI == earlier)
+		assert.Contains(t, <-asked, `</service><emergencyCallIncidentId xmlns="urn:emergency:xml:ns:lostExt:Ids" callId="`+
+			html.EscapeString(infos[0].URI)+`" incidentTrackingId="`+infos[1].URI+`"/>`)
+	}
+	inline(t, lost).result(from(west, invite(t, sosURN)), "")
+	assert.NotContains(t, <-asked, "emergencyCallIncidentId")
 }

@@ -15,6 +15,8 @@ import (
 const (
 	callInfo     = "Call-Info"
 	providerInfo = "ProviderInfo"
+	// maxOwnBlocks bounds the blocks that are removed one by one. With more, the providers' go too.
+	maxOwnBlocks = 4
 )
 
 // callURNs name the call, its incident or a message of a chat, and not the caller.
@@ -56,11 +58,14 @@ func withholdBlocks(r *sdk.Request) []sdk.Edit {
 	for _, part := range r.Message.Parts() {
 		content := part.Decoded()
 		isBlock := strings.EqualFold(part.MediaType(), blockType(providerInfo)) || bytes.Contains(content, []byte(blockNamespace(providerInfo)))
-		// A provider's block that comes with the device's goes too, as no edit names a single part.
-		if isBlock && (byClient.Match(content) || !byProvider.Match(content)) {
+		if !isBlock || byProvider.Match(content) && !byClient.Match(content) {
+			continue
+		}
+		if len(edits) == maxOwnBlocks || len(content) == 0 {
 			edits = removeBlocks(providerInfo)
 			break
 		}
+		edits = append(edits, sdk.RemovePartsContaining(string(content)))
 	}
 	if r.Message.Has(callInfo) {
 		edits = append(edits, keepPointers(r.Message, edits))

@@ -21,17 +21,16 @@ func (p *plugin) apply(_ context.Context, request *sdk.Request) (sdk.Result, err
 		return sdk.Result{Reply: reply}, nil
 	}
 	checked := dropClaims(request.Message, request.Context.Trusted)
-	adding := p.newAdding(request)
-	targets := request.Decision.Targets
-	if len(targets) == 0 && !request.Traits.Has(sdk.Private) {
-		return sdk.Result{Edits: append(checked, adding.toward(sdk.Target{})...)}, nil
+	adding, targets := p.newAdding(request), request.Decision.Targets
+	var first sdk.Target // policy may leave the routing to the proxy
+	if len(targets) > 0 {
+		first = targets[0]
+	}
+	if !request.Traits.Has(sdk.Private) && !slices.ContainsFunc(targets, func(t sdk.Target) bool { return !adding.isAlike(t, first) }) {
+		return sdk.Result{Edits: append(checked, adding.toward(first)...)}, nil // one copy of the document for all
 	}
 	// These edits follow the standing ones, so none may bring back what privacy has removed.
 	var result sdk.Result
-	if !slices.ContainsFunc(targets, func(t sdk.Target) bool { return !adding.isAlike(t, targets[0]) }) && !request.Traits.Has(sdk.Private) {
-		result.Edits = append(checked, adding.toward(targets[0])...) // one copy of the document for all
-		return result, nil
-	}
 	for i, target := range targets {
 		if request.Decision.Withholds(target) {
 			continue

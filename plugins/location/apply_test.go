@@ -190,6 +190,8 @@ func TestTakesThePublish(t *testing.T) {
 // FuzzMessage demands that no message makes the plugin fail or write an edit that the host would refuse.
 func FuzzMessage(f *testing.F) {
 	f.Add(invite(f, header(pani+hillCell+","+valeCell+";network-provided"), header("Geolocation: <cid:a>;loc-src=b")).Message.Bytes(), false)
+	f.Add(invite(f, header("Geolocation: geo:50.5,9.5;u=9000"), header(lastCell+hillCell+";cell-info-age=9999")).Message.Bytes(), false)
+	f.Add(invite(f, value(aged(circleAt(9, 9), day)), header(pani+"3GPP-NR;utran-cell-id-3gpp=001010000a2000900001f03")).Message.Bytes(), false)
 	f.Add(invite(f, part("text/xml", "a", document(circleAt(9, 900)))).Message.Bytes(), true)
 	plugin, err := location.New(f.Context(), config(f, localData))
 	require.NoError(f, err)

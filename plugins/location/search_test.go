@@ -123,6 +123,15 @@ func TestBadSettingsNameTheirLine(t *testing.T) {
 	assert.ErrorContains(t, err, "missing.csv: no such file")
 }
 
+func TestWarnsOfACivicRuleForTests(t *testing.T) {
+	var log bytes.Buffer
+	c := config(t, "civic: [{match: {A1: X}, psap: tel:1, service: sos.test}]")
+	c.Log = slog.New(slog.NewTextHandler(&log, nil))
+	_, err := location.New(t.Context(), c)
+	require.NoError(t, err)
+	assert.Contains(t, log.String(), "never used")
+}
+
 func TestWarnsOfSwappedCoordinates(t *testing.T) {
 	for cells, warned := range map[string]bool{"swapped.csv": true, "cells.csv": false} {
 		var log bytes.Buffer

@@ -119,10 +119,12 @@ func (u URI) Number() string {
 // digits, as routing numbers do (RFC 3966 §3).
 func (u URI) IsTel() bool { return u.Scheme == "tel" && (u.Number() != "" || u.localNumber() != "") }
 
-// localNumber returns a tel: URI's hex digits in upper case, or "". One must be decimal, as no word is a number.
+// localNumber returns a tel: URI's hex digits in upper case, or "". Letters alone may be a word, and so need the
+// phone-context that every local number should have.
 func (u URI) localNumber() string {
 	number := strings.ToUpper(visualSeparators.Replace(Unescape(u.User)))
-	if u.Scheme != "tel" || strings.Trim(number, "0123456789ABCDEF*#") != "" || !strings.ContainsAny(number, "0123456789") {
+	isWord := !strings.ContainsAny(number, "0123456789") && !u.Params.Has("phone-context")
+	if u.Scheme != "tel" || isWord || strings.Trim(number, "0123456789ABCDEF*#") != "" {
 		return ""
 	}
 	return number

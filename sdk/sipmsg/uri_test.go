@@ -7,7 +7,7 @@ import (
 )
 
 func TestRoutingNumbersMayHaveHexDigits(t *testing.T) {
-	for _, uri := range []string{"tel:+43140", "tel:112", "tel:1982C-21;phone-context=+49", "TEL:d1f*%23"} {
+	for _, uri := range []string{"tel:+43140", "tel:112", "tel:1982C-21;phone-context=+49", "TEL:d1f*%23", "tel:CC;phone-context=+49"} {
 		assert.True(t, ParseURI(uri).IsTel(), uri)
 	}
 	for _, uri := range []string{"tel:", "tel:+49C1", "tel:face", "tel:12G4", "tel:1 C", "sip:112@example.net"} {

@@ -2,8 +2,6 @@ package record
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"maps"
 	"net"
@@ -55,10 +53,7 @@ func (l *line) redact(what []string) {
 		}
 		l.Context.Identities = nil
 	}
-	// Handsets put their address into the Call-ID. Its digest still finds the call.
-	digest := sha256.Sum256([]byte(l.CallID))
-	r.remove(&l.CallID)
-	l.CallID = "sha256:" + hex.EncodeToString(digest[:16])
+	r.secrets, l.CallID = append(r.secrets, l.CallID), digestOf(l.CallID)
 
 	r.facts(&l.Facts)
 	l.Decision.Targets = slices.Clone(l.Decision.Targets)

@@ -47,7 +47,7 @@ func TestRedaction(t *testing.T) {
 	} {
 		var out bytes.Buffer
 		e := revealing()
-		encode(&out, e, c.redact)
+		e.encode(&out, c.redact)
 		for _, text := range c.gone {
 			assert.NotContains(t, out.String(), text, c.redact)
 		}

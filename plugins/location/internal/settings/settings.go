@@ -136,6 +136,9 @@ func (s *Settings) Rules() (civic.Rules, error) {
 		if rules[i], err = entry.Value.read(); err != nil {
 			return nil, s.fault(entry.Line, "civic", err)
 		}
+		if rules[i].Service.IsTest() {
+			s.Log.Warn("a civic rule for a test service is never used; test calls go to routing.test_target", "line", entry.Line)
+		}
 	}
 	return civic.NewRules(rules), nil
 }
@@ -156,7 +159,8 @@ func (r Rule) read() (civic.Rule, error) {
 	if !strings.Contains(urn, ":") {
 		urn = sos.Service(urn).URN()
 	}
-	if rule.Service = sos.ParseService(urn); rule.Service == "" || rule.Service.IsTest() {
+	// A rule for "sos.test" is only warned of, so that the config still loads.
+	if rule.Service = sos.ParseService(urn); rule.Service == "" || rule.Service.IsTest() && !strings.HasSuffix(strings.ToLower(urn), ".test") {
 		return rule, fmt.Errorf("service: want sos or one below it, such as sos.fire, got %q", r.Service)
 	}
 	return rule, nil
