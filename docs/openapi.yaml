@@ -22,7 +22,11 @@ paths:
         - {name: dialog, in: query, description: "The mark of the target or dialog that a later message belongs to.", schema: {type: string}}
         - {name: time, in: query, description: "When the message arrived. Absent: now.", schema: {type: string, format: date-time}}
         - {name: wait, in: query, description: "Milliseconds after which to answer 202 rather than keep the proxy waiting.", schema: {type: integer, minimum: 0, maximum: 65535}}
-        - {name: Content-Transfer-Encoding, in: header, description: "For clients that cannot post a NUL.", schema: {type: string, enum: [base64]}}
+        - $ref: "#/components/parameters/hunt"
+        - $ref: "#/components/parameters/branch"
+        - $ref: "#/components/parameters/ended"
+        - $ref: "#/components/parameters/cancelled"
+        - {name: Content-Transfer-Encoding, in: header, description: "For clients that cannot post a NUL. x-mayday-twice is the message twice over, with one byte for each NUL in the first copy and another in the second.", schema: {type: string, enum: [base64, x-mayday-twice]}}
       requestBody:
         required: true
         content:
@@ -43,9 +47,29 @@ paths:
         "202": {$ref: "#/components/responses/Pending"}
         "401": {$ref: "#/components/responses/Text"}
         "404": {$ref: "#/components/responses/Text"}
+  /v1/hunts/{id}:
+    post:
+      summary: Give the next step of a hunt that this host leads
+      parameters:
+        - {name: id, in: path, required: true, description: The id of the first verdict., schema: {type: string}}
+        - {name: idle, in: query, description: "0 while the proxy has a branch open. Else the status that it would relay, or 1.", schema: {type: integer, minimum: 0, maximum: 699}}
+        - {name: unsent, in: query, description: The last step's request could not be sent., schema: {type: boolean}}
+        - {name: last, in: query, description: The transaction has room for only one more branch., schema: {type: boolean}}
+        - $ref: "#/components/parameters/cancelled"
+      responses:
+        "200":
+          description: "The step: one target to send to, a reply, or a pass to wait; see http-api.md."
+          content:
+            application/vnd.mayday.flat: {schema: {type: string}}
+        "400": {$ref: "#/components/responses/Text"}
+        "401": {$ref: "#/components/responses/Text"}
+        "404": {$ref: "#/components/responses/Text"}
   /v1/numbers:
     get:
       summary: List the emergency numbers in force, one on each line
+      description: With application/vnd.mayday.flat in Accept, the list has each way to dial them, with a plus, a hash or a prefix.
+      parameters:
+        - {name: include, in: query, description: "The fingerprint of the proxy's include, by which the host tells a stale one.", schema: {type: string}}
       responses:
         "200": {$ref: "#/components/responses/Text"}
         "401": {$ref: "#/components/responses/Text"}
@@ -68,6 +92,11 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Text"}
 components:
+  parameters:
+    hunt: {name: hunt, in: query, description: "With a request, new lets the host lead the hunt. Later it is the first verdict's id. It counts only for the flat verdict.", schema: {type: string}}
+    branch: {name: branch, in: query, description: "The number of the branch that a response is to. Absent: the proxy has gone on by the verdict's list.", schema: {type: integer, minimum: 0, maximum: 699}}
+    ended: {name: ended, in: query, description: "The failure with which a hunt by the list has ended. The body is its request or a response to that.", schema: {type: integer, minimum: 0, maximum: 699}}
+    cancelled: {name: cancelled, in: query, description: The caller has cancelled., schema: {type: boolean}}
   securitySchemes:
     bearer: {type: http, scheme: bearer}
     basic: {type: http, scheme: basic, description: The token is the password of any user.}

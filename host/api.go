@@ -12,9 +12,10 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
-	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/host/internal/steer"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -26,10 +27,12 @@ const sipMediaType = "message/sip"
 type api struct {
 	host    *Host
 	tickets tickets
+	hunts   *steer.Hunts
+	probing sync.Once
 }
 
 func (a *api) process(w http.ResponseWriter, r *http.Request) {
-	known, wait, err := readQuery(r.URL.RawQuery)
+	q, err := readQuery(r.URL.RawQuery)
 	if err != nil {
 		http.Error(w, "query: "+err.Error(), http.StatusBadRequest)
 		return
@@ -52,13 +55,16 @@ func (a *api) process(w http.ResponseWriter, r *http.Request) {
 	}
 	// A proxy that hangs up may still route the call, so the work is finished and recorded.
 	ctx := context.WithoutCancel(r.Context())
-	if wait == 0 {
-		writeVerdict(w, accept, a.host.process(ctx, message, &known), raw)
+	if !strings.Contains(accept, flat.MediaType) { // no other form has room for a step
+		q.hunt = ""
+	}
+	if q.wait == 0 {
+		writeVerdict(w, accept, a.judge(ctx, message, &q), raw)
 		return
 	}
 	// The work stays on this goroutine, whose stack has grown, and a timer answers for it if need be.
 	issued := make(chan *ticket, 1)
-	timer := time.AfterFunc(wait, func() {
+	timer := time.AfterFunc(q.wait, func() {
 		t := a.tickets.issue(raw, accept)
 		if t != nil {
 			w.Header().Set("Connection", "close") // this one is busy until the verdict is ready
@@ -67,10 +73,10 @@ func (a *api) process(w http.ResponseWriter, r *http.Request) {
 		}
 		issued <- t
 	})
-	v := a.host.process(ctx, message, &known)
+	v := a.judge(ctx, message, &q)
 	if !timer.Stop() {
 		if t := <-issued; t != nil {
-			a.tickets.finish(t, v)
+			a.tickets.finish(t, &v)
 			return
 		}
 	}
@@ -84,51 +90,78 @@ func (a *api) collect(w http.ResponseWriter, r *http.Request) {
 	case v == nil:
 		writePending(w, t.id)
 	default:
-		writeVerdict(w, t.accept, v, t.message)
+		writeVerdict(w, t.accept, *v, t.message)
 	}
 }
 
-func (a *api) numbers(w http.ResponseWriter, _ *http.Request) {
-	write(w, http.StatusOK, "text/plain", []byte(strings.Join(a.host.current.Load().Config.Numbers.All(), "\n")+"\n"))
+// query is what a proxy says beside the message.
+type query struct {
+	known Context
+	wait  time.Duration
+	// hunt is newHunt, a verdict's id or "". branch is -1 if it is not given.
+	hunt          string
+	branch, ended int
+	news          steer.News
 }
+
+var errNoStatus = errors.New("the value is not a number from 0 to 699")
 
 // readQuery skips keys that it does not know, so that a newer bridge can use an older host.
 // It splits the query itself, as net/url refuses the semicolons that identities have.
-func readQuery(query string) (known Context, wait time.Duration, err error) {
-	for pair := range strings.SplitSeq(query, "&") {
+func readQuery(text string) (query, error) {
+	q := query{branch: -1}
+	for pair := range strings.SplitSeq(text, "&") {
 		key, value, _ := strings.Cut(pair, "=")
-		if value, err = url.QueryUnescape(value); err == nil && key == "wait" && value != "" {
-			millis, badNumber := strconv.ParseUint(value, 10, 16)
-			if wait = time.Duration(millis) * time.Millisecond; badNumber != nil {
-				err = fmt.Errorf("%.20q is not a number of milliseconds", value)
-			}
-		} else if err == nil {
-			err = known.set(key, value)
+		value, err := url.QueryUnescape(value)
+		if err == nil && value != "" {
+			err = q.set(key, value)
 		}
 		if errors.Is(err, errBadIdentity) {
-			known.warnings = append(known.warnings, "an identity from the proxy is not a URI, and was left out")
+			q.known.warnings = append(q.known.warnings, "an identity from the proxy is not a URI, and was left out")
 		} else if err != nil && !errors.Is(err, errUnknownKey) {
-			return known, 0, fmt.Errorf("%.40s: %w", key, err)
+			return q, fmt.Errorf("%.40s: %w", key, err)
 		}
 	}
-	return known, wait, nil
+	return q, nil
+}
+
+func (q *query) set(key, value string) error {
+	if known, err := q.setHunt(key, value); known {
+		return err
+	}
+	if key != "wait" {
+		return q.known.set(key, value)
+	}
+	millis, err := strconv.ParseUint(value, 10, 16)
+	if q.wait = time.Duration(millis) * time.Millisecond; err != nil {
+		return fmt.Errorf("%.20q is not a number of milliseconds", value)
+	}
+	return nil
 }
 
 // readMessage reads no more than the highest limit allows. That is enough to route an emergency call by.
 func readMessage(r *http.Request) (message []byte, whole bool, err error) {
+	encoding, limit := r.Header.Get("Content-Transfer-Encoding"), int64(config.MaxMessageBytes+1)
 	var body io.Reader = r.Body
-	if strings.EqualFold(r.Header.Get("Content-Transfer-Encoding"), "base64") {
+	if strings.EqualFold(encoding, "base64") {
 		body = base64.NewDecoder(base64.StdEncoding, body)
 	}
 	buffer := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
-	_, err = buffer.ReadFrom(io.LimitReader(body, config.MaxMessageBytes+1))
-	return buffer.Bytes(), buffer.Len() <= config.MaxMessageBytes, err
+	_, err = buffer.ReadFrom(io.LimitReader(body, limit))
+	message, whole = buffer.Bytes(), int64(buffer.Len()) < limit
+	if err == nil && strings.EqualFold(encoding, flat.Twice) {
+		if !whole {
+			return nil, false, fmt.Errorf("%s is for no more than %d bytes", flat.Twice, config.MaxMessageBytes)
+		}
+		message, err = flat.FromTwice(message)
+	}
+	return message, whole, err
 }
 
-func writeVerdict(w http.ResponseWriter, accept string, v *verdict.Verdict, message []byte) {
-	switch {
+func writeVerdict(w http.ResponseWriter, accept string, step flat.Step, message []byte) {
+	switch v := step.Verdict; {
 	case strings.Contains(accept, flat.MediaType):
-		write(w, http.StatusOK, flat.MediaType, flat.Append(make([]byte, 0, 512), v))
+		write(w, http.StatusOK, flat.MediaType, step.Append(make([]byte, 0, 512)))
 	case strings.Contains(accept, sipMediaType):
 		write(w, http.StatusOK, sipMediaType, v.Result(message))
 	default:

@@ -115,7 +115,7 @@ func TestTheDescriptionHasEveryFieldAndKey(t *testing.T) {
 	}
 	var keys []string
 	for _, parameter := range document.Paths.Find("/v1/process").Post.Parameters {
-		if p := parameter.Value; p.In == "query" && p.Name != "wait" {
+		if p := parameter.Value; p.In == "query" && p.Name != "wait" && parameter.Ref == "" { // the others are no context
 			keys = append(keys, p.Name)
 		}
 	}

@@ -25,6 +25,7 @@ func (h *Host) listenSIP() (*hop.Hop, error) {
 func (h *Host) judgeForHop(q element.Question) *verdict.Verdict {
 	peer, _ := netip.ParseAddrPort(q.Received.Source()) // a response of the hop's own has none
 	known, gate := h.knownAtHop(peer, q.Context), q.Link.Gate
+	h.heardAtHop(peer, q.Context)
 	gate.Sender, gate.FromProxy, known.Dialog = peer.Addr(), h.config().SIP.IsProxy(peer.Addr()), q.Mark
 	return h.process(dispatch.WithLink(context.Background(), q.Link), q.Message, &known)
 }

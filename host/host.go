@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/mayday/mayday/host/internal/attached"
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/chain"
 	"github.com/mayday/mayday/host/internal/dispatch"
@@ -54,6 +55,8 @@ type Host struct {
 	// record has the decisions and outcomes the calls. Both are nil in a dry run.
 	record, outcomes *record.Writer
 	metrics          *metrics.Metrics
+	proxies          *attached.Proxies
+	expected         atomic.Pointer[includes]
 	// complaints keeps a fault under load from flooding the log.
 	complaints rate.Sometimes
 
@@ -87,6 +90,8 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 		Store: h.store, Records: h.records(), Targets: h.network.States,
 		Plugins: func() []*supervisor.Plugin { return h.current.Load().Plugins },
 	})
+	h.proxies = attached.New(h.log)
+	h.metrics.Register(h.proxies.Metrics()...)
 	if h.stopUpkeep = func() {}; !options.DryRun {
 		h.stopUpkeep = h.startUpkeep()
 	}

@@ -7,6 +7,7 @@ func (a *api) routes() map[string]http.HandlerFunc {
 	return map[string]http.HandlerFunc{
 		"POST /v1/process":          a.process,
 		"GET /v1/verdicts/{ticket}": a.collect,
+		"POST /v1/hunts/{id}":       a.step,
 		"GET /v1/numbers":           a.numbers,
 	}
 }

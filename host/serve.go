@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mayday/mayday/host/internal/steer"
 	"github.com/mayday/mayday/internal/config"
 )
 
@@ -42,7 +43,8 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 	if err := config.CheckEndpoint(address, cfg.API.Authenticated()); err != nil {
 		return err
 	}
-	api := &api{host: h}
+	api := &api{host: h, hunts: steer.New(h.network, h.log)}
+	defer api.hunts.Close()
 	main := h.probes()
 	admin := main
 	if cfg.API.AdminListen != "" {
@@ -164,6 +166,9 @@ func (h *Host) authenticate(next http.HandlerFunc) http.HandlerFunc {
 				given = strings.TrimSpace(value)
 			}
 			if want, got := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(given)); subtle.ConstantTimeCompare(want[:], got[:]) != 1 {
+				if strings.HasPrefix(r.URL.Path, "/v1/") {
+					h.proxies.Refused(remoteHost(r))
+				}
 				w.Header().Set("WWW-Authenticate", `Basic realm="Mayday"`)
 				http.Error(w, "the token is missing or wrong", http.StatusUnauthorized)
 				return

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/flat"
 )
 
 // ticketLife is how long a finished verdict waits to be collected.
@@ -21,7 +21,7 @@ type tickets struct {
 type ticket struct {
 	id, accept string
 	message    []byte
-	verdict    *verdict.Verdict // nil until it is ready
+	verdict    *flat.Step // nil until it is ready
 	collected  bool
 }
 
@@ -40,7 +40,7 @@ func (ts *tickets) issue(message []byte, accept string) *ticket {
 	return t
 }
 
-func (ts *tickets) finish(t *ticket, v *verdict.Verdict) {
+func (ts *tickets) finish(t *ticket, v *flat.Step) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	t.verdict = v
@@ -51,7 +51,7 @@ func (ts *tickets) finish(t *ticket, v *verdict.Verdict) {
 	})
 }
 
-func (ts *tickets) collect(id string) (*ticket, *verdict.Verdict) {
+func (ts *tickets) collect(id string) (*ticket, *flat.Step) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	t := ts.byID[id]

@@ -23,6 +23,7 @@ var emergencyURIs = []string{
 	"sip:%31%310@ims.example.net;user=phone", "sip:(1)1.2;phone-context=ims.example.net@ims.example.net;user=dialstring",
 	"sip:*911%23@ims.example.net", "tel:+4312345678", "sip:+4312345678@ims.example.net", "sip:+43-1-234.5678@ims.example.net",
 	"sip:+4312345678;npdi@ims.example.net", "sip:%2B4312345678@ims.example.net",
+	"tel:+112", "sip:110%23@ims.example.net", "sip:9110@ims.example.net", "sip:+44000@ims.example.net", "urn:service:sos.test.fire",
 }
 
 // startAlone starts a proxy whose host is not there.
@@ -49,7 +50,8 @@ func TestWithoutHostTheScriptKnowsTheEmergenciesThatTheHostKnows(t *testing.T) {
 		}
 		for _, uri := range []string{
 			"urn:service:test.sos", "urn:service:TEST.sos.fire", "urn:emergency:service:test.psap", "urn:service:counseling",
-			"urn:service:sosa", "tel:1120", "tel:0112", "tel:11", "tel:+112", "sip:112a@ims.example.net", "tel:911",
+			"urn:service:sosa", "tel:1120", "tel:0112", "tel:11", "tel:++112", "tel:99112", "urn:service:9112", "urn:service:sos.test",
+			"sip:112a@ims.example.net", "tel:911",
 		} {
 			t.Log(uri)
 			match := cfg.Numbers.Match(uri)
@@ -86,14 +88,19 @@ func TestWithoutHostEveryMixOfFormsIsReadAsTheHostReadsIt(t *testing.T) {
 			return got
 		}
 		for _, prefix := range []string{
-			"tel:", "SIP:", "urn:service:", "Urn:Services.", "sips:urn%3aservice%3A", "tel:urn:nena:service:", "urn:emergency:service:",
+			"", "tel:", "SIP:", "urn:service:", "Urn:Services.", "sips:urn%3aservice%3A", "tel:urn:nena:service:", "urn:emergency:service:",
 		} {
 			for _, name := range []string{
 				"sos", "SOS.Fire", "sos.", "sos..fire", "sos:a:b", "sos.psap", "sos.a$ru", "%73os", "sosa", "test.sos", "test.psap", "",
 				"112", "1-1(0)", "%30%300", "911", "112%3Bx", "112p", "*911%23", "+4312345678", "+43.1.2345678", "+112",
+				"112#", "+110%23", "9110", "+9112#", "99112", "+44112", "44112", "112##", "sos.test", "sos.fire.TEST", "sos.b_d.test",
+				"sos.test.", "sos.test.test", "sos.test.fire", "sos.contest", "psap.test", "sos.psap.test",
 			} {
 				for _, suffix := range []string{"", ";a=%C3%A4", "@ims.example.net", ";a=b.c@ims.example.net;user=phone"} {
 					uri, want := prefix+name+suffix, ""
+					if uri == "" {
+						continue
+					}
 					if match := cfg.Numbers.Match(uri); match != nil && !match.Test {
 						want = match.Service.URN()
 					}

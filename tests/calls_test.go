@@ -24,7 +24,7 @@ func TestSIPpCompletesCallsWithAndWithoutTheHost(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n := newNetwork(t)
 		n.east, n.defaultPSAP = &rig.Peer{Address: rig.FreeAddress(t)}, &rig.Peer{Address: rig.FreeAddress(t)}
-		host, proxy := n.start(kind, settings{}, rig.ProxyOptions{})
+		host, proxy := n.start(kind, settings{routing: "probe_interval: 0s"}, rig.ProxyOptions{}) // SIPp counts a probe as a call
 		place := func(psap *rig.Peer, transport string) {
 			t.Helper()
 			run := func(scenario, address string, args ...string) *rig.Process {

@@ -89,7 +89,7 @@ func TestEachTargetHasItsOwnEditsOnTheOriginal(t *testing.T) {
 					assert.Equal(t, n.handset.TCP, hangUp(invite.Callee(), n.handset).TCP)
 				}
 			}
-			assert.Equal(t, []string{"INVITE", "ACK d4", "BYE d4"}, host.heard(call))
+			assert.Equal(t, []string{"INVITE", "486 a1", "603 b2", "503 c3", "ACK d4", "BYE d4"}, host.heard(call))
 			assertAskedAsSent(t, host, call)
 		}
 	})
@@ -99,7 +99,7 @@ func TestLargeMessages(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n, host, proxy := startScripted(t, kind, rig.ProxyOptions{})
 		target := toward(n.west.URI("west"), "a1")
-		for _, filler := range []string{everyByte(47_000), strings.Repeat("too large for base64 ", 2600)} {
+		for _, filler := range []string{everyByte(47_000), everyByte(48_000), everyByte(55_000)} {
 			target.Body = &verdict.Body{ContentType: "application/octet-stream", Content: []byte(filler + everyByte(5000))}
 			host.scriptFirst(forward(target))
 			for _, n.handset.TCP = range []bool{false, true} {

@@ -105,7 +105,7 @@ func TestSecondHostTakesOverMidCall(t *testing.T) {
 		other := connect(n.handset.Invite(proxy.Address, sosURN, rig.Located(48.5, 10.5)), n.west)
 		assert.NotEqual(t, invite.Get("P-Asserted-Identity"), other.Get("P-Asserted-Identity"))
 		hangUp(invite.Callee(), n.handset)
-		awaitHELD(t, lrfs[1], invite, "notLocatable")
+		awaitHELD(t, lrfs[1], invite, "No call of yours")
 	})
 }
 

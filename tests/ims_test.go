@@ -2,6 +2,9 @@ package tests
 
 import (
 	"fmt"
+	"regexp"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -54,7 +57,8 @@ func TestPCSCFAndECSCFWithADeadECSCFAndABusyPSAP(t *testing.T) {
 			assert.False(t, m.Has("P-Preferred-Identity"))
 			assert.Equal(t, content.Body, string(m.Body))
 			assert.Equal(t, "68", m.Get("Max-Forwards"))
-			assert.Len(t, m.List("Record-Route"), 2)
+			// A proxy has a second entry where it changes to TCP.
+			assert.Len(t, slices.Compact(regexp.MustCompile(`mayday=\w+`).FindAllString(strings.Join(m.Values("Record-Route"), ""), -1)), 2)
 			for _, name := range []string{"From", "To", "Contact", "Content-Type", "Geolocation", "P-Access-Network-Info", "X-Unknown"} {
 				assert.Equal(t, call.Sent.Values(name), m.Values(name))
 			}

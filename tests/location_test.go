@@ -69,7 +69,7 @@ func TestPSAPFetchesTheNewPositionOfAHandsetThatMoves(t *testing.T) {
 		awaitHELD(t, lrf, invite, "48.875 11.875")
 
 		hangUp(call, n.west)
-		awaitHELD(t, lrf, invite, "notLocatable")
+		awaitHELD(t, lrf, invite, "No call of yours")
 	})
 }
 

@@ -66,7 +66,7 @@ func (n *network) config(s settings) string {
 		s.defaultPSAP = "sip:default@DEFAULT"
 	}
 	if s.numbers == "" {
-		s.numbers = `local: {112: sos, 110: sos.police, "+4312345678": sos.gas, "*911#": sos}, partners: {000: sos}`
+		s.numbers = `local: {112: sos, 110: sos.police, "+4312345678": sos.gas, "*911#": sos}, partners: {000: sos}, prefixes: [9, "+44"]`
 	}
 	addresses := strings.NewReplacer("DEFAULT", n.defaultPSAP.Address, "WEST", n.west.Address, "EAST", n.east.Address,
 		"BGCF", n.bgcf.Address, "TESTPSAP", n.testPSAP.Address)

@@ -46,7 +46,7 @@ func newScriptedHost(t *testing.T) *scriptedHost {
 	h := &scriptedHost{}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /v1/numbers", func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = io.WriteString(w, "000\n110\n112\n+4312345678\n*911#\n")
+		_, _ = io.WriteString(w, "000\n110\n112\n+4312345678\n*911#\n+112\n110#\n9110\n+44000\n")
 	})
 	mux.HandleFunc("POST /v1/process", func(w http.ResponseWriter, r *http.Request) {
 		assert.Equal(t, flat.MediaType, r.Header.Get("Accept"))
@@ -55,7 +55,9 @@ func newScriptedHost(t *testing.T) *scriptedHost {
 			body = base64.NewDecoder(base64.StdEncoding, body)
 		}
 		raw, err := io.ReadAll(body)
-		assert.NoError(t, err)
+		if assert.NoError(t, err) && r.Header.Get("Content-Transfer-Encoding") == flat.Twice {
+			raw, _ = flat.FromTwice(raw)
+		}
 		if message, err := sipmsg.Parse(raw); assert.NoError(t, err) {
 			wait, _ := time.ParseDuration(r.URL.Query().Get("wait") + "ms")
 			h.answer(w, h.begin(question{message, r.URL.Query()}), wait)

@@ -124,7 +124,7 @@ func TestOperatorsHooks(t *testing.T) {
 		query := host.asked(call)[0].query
 		query.Del("wait")
 		require.Equal(t, url.Values{
-			"role": {"pcscf"}, "source": {n.handset.Address}, "registration": {"emergency"}, "roaming": {"true"},
+			"role": {"pcscf"}, "hunt": {"new"}, "source": {n.handset.Address}, "registration": {"emergency"}, "roaming": {"true"},
 			"trusted": {"false"}, "identity": {"sip:a&b=c@ims.example.net;user=phone", "tel:+4312345"},
 		}, query)
 	})

@@ -28,31 +28,40 @@ func TestNextTarget(t *testing.T) {
 		connect(call, n.east)
 		assert.Equal(t, []string{"INVITE", "200 b2", "ACK b2"}, host.heard(call))
 
-		t.Log("a target that rings too long, while the last may ring for longer")
+		t.Log("a target that rings too long goes on ringing until the next has answered")
 		west.TimeoutMillis, west.RingMillis = 30_000, 200
 		call = place(west, east)
 		ringing := n.west.Expect("INVITE", call)
 		ringing.Reply(180, rig.Content{})
-		n.west.Expect("CANCEL", call).Reply(200, rig.Content{})
 		last := n.east.Expect("INVITE", call)
-		ringing.Reply(487, rig.Content{})
-		n.west.Expect("ACK", call)
+		assert.False(t, n.west.Got("CANCEL", call))
 		last.Reply(200, rig.Audio)
 		call.Expect(200)
+		n.west.Expect("CANCEL", call).Reply(200, rig.Content{})
+		ringing.Reply(487, rig.Content{})
+		n.west.Expect("ACK", call)
 		n.east.Expect("ACK", call)
 		assert.Equal(t, []string{"INVITE", "180 a1", "200 b2", "ACK b2"}, host.heard(call))
 
-		t.Log("a target that answers when the next one has the call")
+		t.Log("a target that answers late gets the call, though the next has refused")
 		west.TimeoutMillis, west.RingMillis = 200, 30_000
 		call = place(west, east)
 		late := n.west.Expect("INVITE", call)
-		last = n.east.Expect("INVITE", call)
-		late.Reply(200, rig.Audio.With(charging...))
-		last.Reply(200, rig.Audio)
-		assertNoCharging(t, call.Expect(200))
-		for _, q := range host.asked(call) {
-			assert.False(t, q.Has("P-Charging-Vector"), "the host was given the late answer")
-		}
+		n.east.Expect("INVITE", call).Reply(486, rig.Content{})
+		n.east.Expect("ACK", call)
+		late.Reply(200, rig.Audio)
+		call.Expect(200)
+		n.west.Expect("ACK", call)
+		assert.ElementsMatch(t, []string{"INVITE", "486 b2", "200 a1", "ACK a1"}, host.heard(call))
+
+		t.Log("a refusal leads on, and a final one reaches the caller, while an earlier target is still silent")
+		call = place(west, toward(n.east.URI("east"), "b2", "486"), toward(n.bgcf.URI("bgcf"), "c3", "5xx"), east)
+		n.east.Expect("INVITE", call).Reply(486, rig.Content{})
+		redirect := rig.Content{Headers: []string{"Contact: <urn:service:sos>"}, Type: "application/3gpp-ims+xml", Body: scriptText}
+		n.bgcf.Expect("INVITE", call).Reply(380, redirect)
+		refusal := call.Expect(380)
+		assert.Equal(t, []string{"<urn:service:sos>"}, refusal.Values("Contact"))
+		assert.Equal(t, []string{redirect.Type, redirect.Body}, []string{refusal.Get("Content-Type"), string(refusal.Body)})
 
 		t.Log("a status that is not listed goes to the caller")
 		west = toward(n.west.URI("west"), "a1", "480", "3xx", "487")
@@ -67,7 +76,7 @@ func TestNextTarget(t *testing.T) {
 		n.west.Expect("INVITE", call).Reply(302, headers("Contact: <sip:elsewhere@127.0.0.1>"))
 		n.east.Expect("INVITE", call).Reply(480, rig.Content{})
 		call.Expect(480)
-		assert.Equal(t, []string{"INVITE", "480 b2"}, host.heard(call))
+		assert.Equal(t, []string{"INVITE", "302 a1", "480 b2"}, host.heard(call))
 
 		t.Log("a cancelled call is not tried again")
 		call = place(west, east)
@@ -86,7 +95,7 @@ func TestNextTarget(t *testing.T) {
 			many = append(many, toward(n.west.URI(fmt.Sprint("west", i)), "a1", "480"))
 		}
 		call = place(append(many, east)...)
-		for range 8 {
+		for range 10 {
 			n.west.Expect("INVITE", call).Reply(480, rig.Content{})
 		}
 		connect(call, n.east)

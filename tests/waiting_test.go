@@ -63,7 +63,7 @@ func TestSlowVerdict(t *testing.T) {
 		call.Retransmit()
 		invite.Reply(603, rig.Content{})
 		call.Expect(603)
-		assert.Equal(t, []string{"INVITE", "603 b2"}, host.heard(call))
+		assert.Equal(t, []string{"INVITE", "486 a1", "603 b2"}, host.heard(call))
 
 		release = hold(t, host, &verdict.Verdict{Action: verdict.Respond, Reply: &verdict.Reply{
 			Status: 380, Reason: "Alternative Service", Headers: west.Add, Body: west.Body}})
@@ -138,7 +138,7 @@ func TestVerdictThatNeverComes(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n, host := newNetwork(t), newScriptedHost(t)
 		hold(t, host, nil)
-		proxy := kind.Start(t, rig.ProxyOptions{Config: n.config(settings{deadline: "100ms"}), Hosts: []string{host.address}})
+		proxy := kind.Start(t, rig.ProxyOptions{Config: n.config(settings{deadline: "100ms", answerTimeout: "100ms"}), Hosts: []string{host.address}})
 		connect(n.handset.Invite(proxy.Address, sosURN, rig.Audio), n.defaultPSAP)
 		connect(n.handset.Invite(proxy.Address, n.bystander.URI("1234"), rig.Audio), n.bystander)
 	})

@@ -41,3 +41,11 @@ groups:
         expr: increase(mayday_shed_total[5m]) > 0
         labels: {severity: warning}
         annotations: {summary: "The host is overloaded, and passes ordinary traffic unexamined."}
+      - alert: MaydayStaleInclude
+        expr: mayday_stale_includes > 0
+        labels: {severity: warning}
+        annotations: {summary: "A proxy's include was written from other settings than the host has; the host's log names both."}
+      - alert: MaydayTokenRefused
+        expr: increase(mayday_refused_tokens_total[1m]) > 0
+        labels: {severity: critical}
+        annotations: {summary: "A proxy's token is refused, so it sends every emergency call to the default PSAP."}

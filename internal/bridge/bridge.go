@@ -9,28 +9,29 @@ import (
 	"fmt"
 	"net/netip"
 	"regexp"
-	"slices"
 	"text/template"
 	"time"
 
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/bridge/include"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk"
-	"github.com/mayday/mayday/sdk/sos"
 )
 
 //go:embed kamailio opensips
 var templates embed.FS
 
 // sections are the files of each proxy's script, in order.
-var sections = []string{"setup.cfg", "sort.cfg", "ask.cfg", "obey.cfg", "responses.cfg", "alone.cfg"}
+var sections = []string{"setup.cfg", "sort.cfg", "recognise.cfg", "senders.cfg", "dialogs.cfg", "ask.cfg", "obey.cfg",
+	"hunt.cfg", "timer.cfg", "responses.cfg", "alone.cfg", "withhold.cfg"}
 
 // modules lists the proxies and what the script needs of each, in an order in which it loads.
 var modules = map[string][]string{
 	"kamailio": {"tm", "tmx", "sl", "rr", "pv", "maxfwd", "textops", "textopsx", "sdpops", "xlog", "cfgutils",
-		"mqueue", "rtimer", "http_client"},
-	"opensips": {"tm", "sl", "signaling", "rr", "maxfwd", "sipmsgops", "textops", "cfgutils", "rest_client"},
+		"corex", "htable", "mqueue", "rtimer", "http_client"},
+	"opensips": {"tm", "sl", "signaling", "rr", "maxfwd", "sipmsgops", "textops", "cfgutils", "cachedb_local",
+		"rest_client"},
 }
 
 // Options are the choices that the config does not make.
@@ -48,29 +49,37 @@ type script struct {
 	Role    sdk.Role
 	AskAll  bool
 	Modules []string
+	// Engines are Kamailio's modules for KEMI.
+	Engines []string
 	Hosts   []host
 	Token   string
-	// PatienceSeconds is how long after asking a verdict can still be expected.
+	// PatienceSeconds is how long after asking a verdict can still be expected: the deadline, and the look-up of a name.
 	PatienceSeconds int
+	// Fingerprint lets a host tell that the script is stale.
+	Fingerprint string
 
-	Numbers []number
-	// SpecialNumbers are those whose service is not plain sos.
-	SpecialNumbers []number
-	Patterns       patterns
+	// Numbers has each way to dial one.
+	Numbers  []include.Number
+	Patterns patterns
 
-	Live, Test     fallback
-	AloneMark      string
-	TrustsAll      bool
-	TrustedPeers   []netip.Prefix
-	PrivateHeaders []string
+	Live, Test fallback
+	AloneMark  string
+	// These are flat verdicts with a reply.
+	NotFound, TimedOut, Cancelled, Unavailable string
+	TrustsAll                                  bool
+	TrustedPeers                               []netip.Prefix
+	GrantsPrivacy                              bool
+	Withheld                                   withheld
+	// RefusalHeaders are copied from a failure that the script has to repeat to the caller by itself.
+	RefusalHeaders string
 
-	MediaType, Version      string
-	Base64Limit, MaxTargets int
-}
+	SenderCalls, SenderBytes int
+	// SetUpSeconds is how long a PSAP may ring or queue, and CallSeconds how long a silent dialog is remembered.
+	SetUpSeconds, CallSeconds int
 
-type number struct {
-	Digits  string
-	Service sos.Service
+	MediaType, Version, Twice string
+	// Chunk is the most bytes that one transformation can put into base64.
+	Chunk int
 }
 
 // bearerToken is the b64token of RFC 6750 §2.1, which can stand in a script as it is.
@@ -110,22 +119,25 @@ func newScript(cfg *config.Config, options Options) (*script, error) {
 	version, _, _ := bytes.Cut(flat.Append(nil, &verdict.Verdict{}), []byte("^"))
 	s := &script{
 		Role: role, AskAll: options.AskAll, Token: cfg.API.Token,
-		PatienceSeconds: int((cfg.Deadline + 2*time.Second - 1) / time.Second),
-		Patterns:        uriPatterns,
-		AloneMark:       aloneMark, PrivateHeaders: privateHeaders,
+		PatienceSeconds: int((cfg.Deadline + cfg.Routing.AnswerTimeout + 2*time.Second - 1) / time.Second),
+		Fingerprint:     include.Fingerprint(cfg),
+		Numbers:         include.Dialled(cfg.Numbers), Patterns: newPatterns(cfg.Numbers),
+		Engines:   []string{"app_lua", "app_python3", "app_python3s", "app_python", "app_jsdt", "app_ruby", "app_sqlang"},
+		AloneMark: aloneMark,
+		NotFound:  refusal(404, "Not Found"), TimedOut: refusal(408, "Request Timeout"),
+		Cancelled: refusal(487, "Request Terminated"), Unavailable: refusal(503, "Service Unavailable"),
 		TrustsAll: role == sdk.ECSCF || role == sdk.SCSCF, TrustedPeers: cfg.Network.TrustedRanges(),
-		MediaType: flat.MediaType, Version: string(version),
-		Base64Limit: 49000, // 4/3 of it fits a transformation's 64 KB
-		MaxTargets:  8,     // of 12 branches, two can go to suspensions and one to the last target
+		RefusalHeaders: "Contact,P-Asserted-Identity,Call-Info,Reason,Warning,Retry-After,Accept,Unsupported,Min-SE," +
+			"WWW-Authenticate,Proxy-Authenticate",
+		GrantsPrivacy: cfg.Policy.Settings.GrantPrivacy,
+		SenderCalls:   cfg.Limits.SenderCalls, SenderBytes: cfg.Limits.SenderBytes,
+		SetUpSeconds: int(flat.MaxSetUp.Seconds()), CallSeconds: int(cfg.CallTTL.Seconds()),
+		MediaType: flat.MediaType, Version: string(version), Twice: flat.Twice, Chunk: flat.Chunk,
 	}
-	for _, digits := range cfg.Numbers.All() {
-		s.Numbers = append(s.Numbers, number{digits, cmp.Or(cfg.Numbers.Local[digits], cfg.Numbers.Partners[digits])})
-	}
-	s.SpecialNumbers = slices.DeleteFunc(slices.Clone(s.Numbers), func(n number) bool { return n.Service == sos.Any })
-
-	var hostsErr, liveErr, testErr error
+	var hostsErr, liveErr, testErr, withheldErr error
 	s.Hosts, hostsErr = parseHosts(cfg, options.Hosts)
 	s.Live, liveErr = newFallback(cfg, role, cfg.Routing.DefaultPSAP)
 	s.Test, testErr = newFallback(cfg, role, cfg.Routing.TestTarget)
-	return s, errors.Join(hostsErr, liveErr, testErr)
+	s.Withheld, withheldErr = newWithheld()
+	return s, errors.Join(hostsErr, liveErr, testErr, withheldErr)
 }

@@ -13,14 +13,6 @@ import (
 // aloneMark marks a dialog that the proxy set up without a host, and that no host knows.
 const aloneMark = "alone"
 
-// privateHeaders are withheld from the PSAP under privacy (TS 24.229 §5.11.2).
-var privateHeaders = []string{
-	"P-Asserted-Identity", "P-Preferred-Identity", "Remote-Party-ID", "P-Access-Network-Info", "Cellular-Network-Info",
-	"P-Cellular-Network-Info", "P-Visited-Network-ID", "Geolocation", "Geolocation-Routing", "P-Served-User", "Identity",
-	"Reply-To", "Organization", "Referred-By", "Authorization", "Proxy-Authorization", "History-Info", "Diversion",
-	"Subject", "In-Reply-To", "User-Agent", "Server", "P-Last-Access-Network-Info",
-}
-
 // fallback holds the flat verdicts that the script carries out when it gets none from a host.
 type fallback struct {
 	Summary string
@@ -79,4 +71,8 @@ func newTarget(routing *config.Routing, destination sdk.Target, last bool) (verd
 		target.FailoverOn = config.FailoverOn(way.Hop)
 	}
 	return target, nil
+}
+
+func refusal(status int, reason string) string {
+	return string(flat.Append(nil, &verdict.Verdict{Action: verdict.Respond, Reply: &verdict.Reply{Status: status, Reason: reason}}))
 }

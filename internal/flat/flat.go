@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -15,28 +16,60 @@ import (
 // MediaType asks the host for the encoding of Append.
 const MediaType = "application/vnd.mayday.flat"
 
+// Chunk bytes, once in base64, still fit the 64 KB in which both proxies transform a string, and need no padding.
+const Chunk = 48000
+
+// MaxSetUp is how long a bridge lets a PSAP ring or queue.
+const MaxSetUp = time.Hour
+
 const (
 	flatVersion = "mayday1"
 	// Neither separator is in base64 or a token, and neither may stand in a URI (RFC 3986 §2).
 	flatRecord, flatField = '|', '^'
-	// flatChunk bytes, once in base64, still fit the 64 KB in which both proxies transform a string.
-	flatChunk = 48000
 )
 
 // Append appends the verdict as one line that a proxy's script can take apart with a field selector and a
 // base64 decoder: a head, then each target or the reply, then each distinct body. docs/bridge.md has the layout.
-func Append(out []byte, v *verdict.Verdict) []byte {
+func Append(out []byte, v *verdict.Verdict) []byte { return Step{Verdict: v}.Append(out) }
+
+// Step is a verdict for a proxy that lets the host lead its hunt.
+type Step struct {
+	Verdict *verdict.Verdict
+	// Led tells that the host leads. Without it, the rest is not written.
+	Led bool
+	// WakeMillis is when to ask for the next step, or 0 for only when no branch is open.
+	WakeMillis int
+	// Branch numbers the first target, if that is to be sent. Rest is the record of the first verdict from which to go
+	// on after that one, should the host be gone.
+	Branch, Rest int
+}
+
+// Append is the function Append, with the step's own fields.
+func (s Step) Append(out []byte) []byte {
+	v := s.Verdict
 	w := flatWriter{out: append(out, flatVersion...), firstBody: 1 + len(v.Targets)}
-	w.head(v)
-	for i := range v.Targets {
-		w.target(&v.Targets[i])
+	if w.head(v); s.Led {
+		if v.Registrar == nil {
+			w.out = append(w.out, "^^^^"...)
+		}
+		w.number(flatField, s.WakeMillis)
+	}
+	for i, target := range v.Targets {
+		sent := i == 0 && s.Led && target.NextHop != ""
+		if sent {
+			target.TimeoutMillis = s.WakeMillis
+		}
+		if w.target(&target); sent {
+			w.number(flatField, s.Branch)
+			w.number(flatField, s.Rest)
+		}
 	}
 	if v.Reply != nil {
 		w.firstBody++
 		w.reply(v.Reply)
 	}
 	for _, body := range w.bodies {
-		cut := min(len(body), flatChunk)
+		cut := min(len(body), Chunk)
 		w.out = base64.StdEncoding.AppendEncode(append(w.out, flatRecord), body[:cut])
 		w.out = base64.StdEncoding.AppendEncode(append(w.out, flatRecord), body[cut:])
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// diff returns a target whose edits turn the original into the edited message.
-func diff(original, edited *sipmsg.Message) verdict.Target {
+// Diff returns a target whose edits turn the original into the edited message.
+func Diff(original, edited *sipmsg.Message) verdict.Target {
 	var t verdict.Target
 	if edited.URI != original.URI {
 		t.URI = edited.URI

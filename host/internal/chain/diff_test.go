@@ -30,7 +30,7 @@ func TestApplyingADiffGivesTheEditedMessage(t *testing.T) {
 			"part":    func(*rapid.T) { edited.AddPart(sipmsg.Part{Content: []byte("part")}) },
 			"no body": func(*rapid.T) { edited.SetBody("", nil) },
 			"": func(t *rapid.T) {
-				target := diff(original, edited)
+				target := Diff(original, edited)
 				got, err := sipmsg.Parse(target.Apply(original.Bytes()))
 				require.NoError(t, err)
 				require.Equal(t, edited.URI+string(edited.Body), got.URI+string(got.Body))

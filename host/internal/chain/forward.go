@@ -35,7 +35,7 @@ func (r *run) forward(ctx context.Context) {
 		edited := r.edit(i, traits)
 		if r.ways != nil {
 			r.Verdict.Targets = append(r.Verdict.Targets, r.route(i, edited))
-		} else if t := diff(r.in.Message, edited); t.URI != "" || t.Remove != nil || t.Add != nil || t.Body != nil {
+		} else if t := Diff(r.in.Message, edited); t.URI != "" || t.Remove != nil || t.Add != nil || t.Body != nil {
 			r.Verdict.Targets = append(r.Verdict.Targets, t)
 		}
 	}
@@ -79,7 +79,7 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 		to.Params = to.Params.Without("tag")
 		edited.Set("To", to.String())
 	}
-	t := diff(r.in.Message, edited)
+	t := Diff(r.in.Message, edited)
 	t.Add = append(t.Add, verdict.Header{Name: "Route", Value: way.RouteHeader()})
 	t.NextHop, t.Hop, t.Destination = way.Route[0], way.Hop, target.URI
 	if r.Facts.Emergency != nil {

@@ -28,9 +28,10 @@ type Call struct {
 	ID string
 	// Sent is the last request other than ACK and CANCEL.
 	Sent *sipmsg.Message
+	// Proxy is where its requests are sent.
+	Proxy string
 
 	peer          *Peer
-	proxy         string
 	from, to, uri string
 	routes        []string
 	sequence      int
@@ -39,7 +40,7 @@ type Call struct {
 // Request starts a call through a proxy.
 func (p *Peer) Request(proxy, method, uri string, content Content) *Call {
 	p.t.Helper()
-	c := &Call{ID: unique(), peer: p, proxy: proxy, uri: uri, from: "<sip:alice@ims.example.net>;tag=" + unique(), to: "<" + uri + ">"}
+	c := &Call{ID: unique(), peer: p, Proxy: proxy, uri: uri, from: "<sip:alice@ims.example.net>;tag=" + unique(), to: "<" + uri + ">"}
 	c.Send(method, content)
 	c.from = c.Sent.Get("From")
 	return c
@@ -59,7 +60,7 @@ func (c *Call) Send(method string, content Content) {
 }
 
 // Retransmit sends the last request again.
-func (c *Call) Retransmit() { c.peer.Send(c.proxy, c.Sent.Bytes()) }
+func (c *Call) Retransmit() { c.peer.Send(c.Proxy, c.Sent.Bytes()) }
 
 // Cancel cancels the last request.
 func (c *Call) Cancel() {
@@ -99,7 +100,7 @@ func (c *Call) send(method string, sequence int, via string, content Content) *s
 		headers = append(headers, "Route: "+strings.Join(c.routes, ", "))
 	}
 	raw := content.after(method+" "+c.uri+" SIP/2.0", headers)
-	c.peer.Send(c.proxy, raw)
+	c.peer.Send(c.Proxy, raw)
 	sent, err := sipmsg.Parse(raw)
 	require.NoError(c.peer.t, err)
 	return sent
@@ -128,7 +129,7 @@ func (r *Received) Callee() *Call {
 	require.NotEmpty(r.peer.t, routes, "no proxy stays in the dialog")
 	first := sipmsg.ParseURI(sipmsg.ParseAddress(routes[0]).URI)
 	return &Call{
-		ID: r.Get("Call-ID"), peer: r.peer, proxy: first.Host + ":" + first.Port, routes: routes,
+		ID: r.Get("Call-ID"), peer: r.peer, Proxy: first.Host + ":" + first.Port, routes: routes,
 		from: r.Get("To") + ";tag=callee", to: r.Get("From"), uri: sipmsg.ParseAddress(r.Get("Contact")).URI,
 	}
 }

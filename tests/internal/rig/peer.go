@@ -129,6 +129,13 @@ func (p *Peer) receive(raw []byte, tcp bool, answer func([]byte) error) {
 	}
 }
 
+// Forget has the peer keep the next copy of each message that it has had before.
+func (p *Peer) Forget() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	clear(p.seen)
+}
+
 // Send sends bytes to an address.
 func (p *Peer) Send(address string, raw []byte) {
 	p.t.Helper()

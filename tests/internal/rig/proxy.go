@@ -56,8 +56,10 @@ type ProxyOptions struct {
 	AskAll bool
 	// Address is where the proxy listens, on UDP and TCP. The default is a free one.
 	Address string
-	// Hooks is script that follows the bridge.
-	Hooks string
+	// Prelude is script that comes before the bridge, and Hooks is script that follows it.
+	Prelude, Hooks string
+	// Include, if set, takes the place of the bridge that this release writes.
+	Include string
 	// Workers defaults to 2, and SharedMB to 64.
 	Workers, SharedMB int
 	// Args are further arguments of the proxy.
@@ -90,7 +92,10 @@ func (k Kind) Start(t testing.TB, options ProxyOptions) *Proxy {
 	if address == "" {
 		address = FreeAddress(t)
 	}
-	WriteFile(t, dir, "mayday.cfg", k.Bridge(t, options)+options.Hooks+"\n")
+	if options.Include == "" {
+		options.Include = k.Bridge(t, options)
+	}
+	WriteFile(t, dir, "mayday.cfg", options.Prelude+"\n"+options.Include+options.Hooks+"\n")
 	script := ReadFile(t, Root("examples", string(k)+"-bridge", string(k)+".cfg"))
 	script = workerCount.ReplaceAllString(script, "$1="+strconv.Itoa(cmp.Or(options.Workers, 2)))
 	args := append([]string{"-m", strconv.Itoa(cmp.Or(options.SharedMB, 64))}, options.Args...)

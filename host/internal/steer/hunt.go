@@ -1,0 +1,302 @@
+package steer
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/hunt"
+	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/flat"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// stepPatience is how long a step waits for a name or a connection, as one of the proxy's workers waits with it.
+const stepPatience = 250 * time.Millisecond
+
+// Hunt is one request's. It is safe for concurrent use.
+type Hunt struct {
+	hunts      *Hunts
+	id, sender string
+	request    *sipmsg.Message
+	targets    []verdict.Target
+	judge      Judge
+
+	mu      sync.Mutex
+	pursuit *dispatch.Pursuit
+	// pending has the actions Locate and Send, until the proxy comes for them.
+	pending  []hunt.Action
+	branches []*branch
+	// final is the caller's failure, once the hunt has ended in one.
+	final *verdict.Reply
+	// heard is when the proxy last called.
+	heard     time.Time
+	timer     *time.Timer
+	forgotten bool
+}
+
+// News is what a proxy tells when it asks for a step.
+type News struct {
+	// Idle is 0 while the proxy has a branch open. Else it is the status that the proxy would relay, or 1.
+	Idle int
+	// Unsent tells that the last step's request could not be sent.
+	Unsent bool
+	// Last tells that there is room for only one more branch.
+	Last      bool
+	Cancelled bool
+}
+
+func (h *Hunt) begin(v *verdict.Verdict) flat.Step {
+	// A look-up holds one of the proxy's workers, so it gets a name only if even the last target has no address here.
+	options := dispatch.Options{Network: h.hunts.network, KeepsCSeq: true}
+	for i := range h.targets {
+		options.ResolvesNames = !options.Network.Knows(&h.targets[i])
+	}
+	pursuit, first := dispatch.Pursue(h.request, h.targets, options)
+	h.pursuit = pursuit
+	h.take(first)
+	b := h.next(pursuit.Resolve, false)
+
+	begun := *v
+	if b == nil {
+		begun.Action, begun.Targets, begun.Follow, begun.Reply = verdict.Respond, nil, nil, h.final
+		h.forget()
+		return flat.Step{Verdict: &begun}
+	}
+	// What follows the first branch is the list to go by, should this host be gone.
+	step := h.send(b)
+	begun.Targets = append(step.Verdict.Targets, h.targets[b.target+1:]...)
+	step.Verdict = &begun
+	return step
+}
+
+// Received takes a response to a branch, and returns its verdict.
+func (h *Hunt) Received(number int, response *sipmsg.Message, cancelled bool, judge Judge) (step flat.Step, ok bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.forgotten || number < 0 || number >= len(h.branches) || response.IsRequest() {
+		return step, false
+	}
+	b, link := h.branches[number], &dispatch.Link{}
+	if cancelled && response.Status/100 != 2 {
+		h.abandon(487, "Request Terminated", calls.Cancelled)
+	}
+	if h.admits(b, response.Status) {
+		if response.Status >= 300 && h.pursuit.Attempt(b.attempt).Result == "" {
+			h.logFailure(b, response.Status)
+		}
+		actions := h.pursuit.Received(b.attempt, response)
+		if h.take(actions); slices.Contains(actions, hunt.Action{Kind: hunt.Answer, Index: b.attempt}) {
+			link.Report = h.pursuit.Report("")
+			h.forget()
+		}
+	}
+	step = h.wait()
+	step.Verdict = judge(response, h.targets[b.target].Dialog, link)
+	return step, true
+}
+
+// Step takes the proxy's news, and says what it is to do next.
+func (h *Hunt) Step(news News) (step flat.Step, ok bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.forgotten {
+		return step, false
+	}
+	if news.Cancelled {
+		h.abandon(487, "Request Terminated", calls.Cancelled)
+	}
+	if news.Unsent {
+		h.unsent(h.branches[len(h.branches)-1], news.Last)
+	}
+	if h.take(h.pursuit.Tick()); news.Idle > 0 {
+		for _, b := range h.branches {
+			h.timedOut(b)
+		}
+	}
+	resolve := func(target int) []dispatch.Server { return h.pursuit.ResolveWithin(target, stepPatience) }
+	if b := h.next(resolve, news.Last); b != nil {
+		return h.send(b), true
+	}
+	if h.final == nil {
+		return h.wait(), true
+	}
+	h.forget()
+	step = flat.Step{Verdict: &verdict.Verdict{ID: h.id, Action: verdict.Respond, Reply: h.final}, Led: true}
+	if news.Idle == h.final.Status && h.refusals(news.Idle) <= 1 { // the proxy has that very response
+		step.Verdict.Action, step.Verdict.Reply = verdict.Pass, nil
+	}
+	return step, true
+}
+
+// Forget drops a hunt whose proxy has gone on without it.
+func (h *Hunt) Forget() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.forget()
+}
+
+func (h *Hunt) forget() {
+	if h.forgotten {
+		return
+	}
+	if h.forgotten = true; h.timer != nil {
+		h.timer.Stop()
+	}
+	h.hunts.count(h.sender, -1)
+	h.hunts.mu.Lock()
+	defer h.hunts.mu.Unlock()
+	delete(h.hunts.byID, h.id)
+}
+
+// take keeps what the proxy must be told. It relays responses and cancels branches by itself.
+func (h *Hunt) take(actions []hunt.Action) {
+	for _, action := range actions {
+		switch action.Kind {
+		case hunt.Locate, hunt.Send:
+			h.pending = append(h.pending, action)
+		case hunt.Fail:
+			h.fail(action.Index)
+		default:
+		}
+	}
+}
+
+// next returns the next branch to send, or nil. With last, only the last target gets one.
+func (h *Hunt) next(resolve func(target int) []dispatch.Server, last bool) *branch {
+	for len(h.pending) > 0 && !h.pursuit.Over() {
+		action := h.pending[0]
+		switch h.pending = h.pending[1:]; {
+		case action.Kind == hunt.Locate:
+			h.take(h.pursuit.Located(action.Index, resolve(action.Index)))
+		case last && h.pursuit.Attempt(action.Index).Index < len(h.targets)-1:
+			h.take(h.pursuit.Skip(action.Index))
+		default:
+			return h.newBranch(action.Index)
+		}
+	}
+	if b := h.overdueStream(); b != nil && !last && !time.Now().Before(b.fallBack) {
+		return h.newBranch(b.attempt)
+	}
+	return nil
+}
+
+// wait says when the proxy is to come back. Each time costs Kamailio a branch, so it is only when there is work.
+func (h *Hunt) wait() flat.Step {
+	step := flat.Step{Verdict: &verdict.Verdict{ID: h.id, Action: verdict.Pass}, Led: true}
+	if h.heard = time.Now(); h.forgotten {
+		return step
+	}
+	wake := h.pursuit.Expiry()
+	if due, _ := h.pursuit.Due(); h.pursuit.HasNext() {
+		wake = due
+	}
+	if b := h.overdueStream(); b != nil {
+		wake = min(wake, time.Until(b.fallBack))
+	}
+	if h.final != nil || len(h.pending) > 0 {
+		wake = 0
+	}
+	if wake < flat.MaxSetUp {
+		step.WakeMillis = int(max(wake, 0).Milliseconds()) + 1
+	}
+	h.watch()
+	return step
+}
+
+// watch sets the host's own timer, for a silence that only health needs to know of, and for a proxy that has gone.
+func (h *Hunt) watch() {
+	wait := time.Until(h.givenUpAt())
+	if due, _ := h.pursuit.Due(); h.ticksItself() {
+		wait = min(wait, due)
+	}
+	if h.timer == nil {
+		h.timer = time.AfterFunc(wait, h.ring)
+	} else {
+		h.timer.Reset(wait)
+	}
+}
+
+func (h *Hunt) ticksItself() bool { return len(h.pending) == 0 && !h.pursuit.HasNext() }
+
+func (h *Hunt) givenUpAt() time.Time {
+	if slices.ContainsFunc(h.branches, func(b *branch) bool { return b.responded && h.pursuit.Attempt(b.attempt).Result == "" }) {
+		return h.heard.Add(flat.MaxSetUp + h.hunts.patience)
+	}
+	return h.heard.Add(h.hunts.patience)
+}
+
+func (h *Hunt) ring() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch {
+	case h.forgotten:
+	case !time.Now().Before(h.givenUpAt()):
+		h.abandon(408, "Request Timeout", calls.Expired)
+		h.forget()
+	default:
+		if h.ticksItself() {
+			h.take(h.pursuit.Tick())
+		}
+		h.watch()
+	}
+}
+
+func (h *Hunt) abandon(status int, reason string, cause calls.Cause) {
+	if !h.pursuit.Over() {
+		h.pursuit.Abandon()
+		h.end(h.request.Reply(status, reason, h.id), 0, cause)
+	}
+}
+
+func (h *Hunt) fail(attempt int) {
+	a, failure := h.pursuit.Attempt(attempt), h.pursuit.Failure(attempt)
+	switch {
+	case a.Result == hunt.Silent:
+		failure = h.request.Reply(408, "Request Timeout", h.id)
+	case failure == nil:
+		failure = h.request.Reply(500, "Next Hop Unreachable", h.id)
+	case a.Status == 503: // it would put the proxy out of use (RFC 3261 §16.7 step 6)
+		failure = h.request.Reply(500, "Server Internal Error", h.id)
+	}
+	h.end(failure, a.Index, calls.Unanswered)
+}
+
+// ownHeaders are those that a proxy writes into a reply by itself.
+var ownHeaders = []string{"Via", "From", "To", "Call-ID", "CSeq", "Record-Route", "Content-Type", "Content-Length"}
+
+// end has the host end the call, and keeps the failure for the proxy.
+func (h *Hunt) end(failure *sipmsg.Message, target int, cause calls.Cause) {
+	v := h.judge(failure, h.targets[target].Dialog, &dispatch.Link{Report: h.pursuit.Report(cause)})
+	if v.Action == verdict.Forward {
+		failure = dispatch.Edited(failure, &v.Targets[0])
+	}
+	h.pending, h.final = nil, &verdict.Reply{Status: failure.Status, Reason: cmp.Or(failure.Reason, "Refused")}
+	for _, header := range failure.Headers {
+		if !slices.ContainsFunc(ownHeaders, header.Is) {
+			h.final.Headers = append(h.final.Headers, verdict.Header{Name: header.Name, Value: header.Value})
+		}
+	}
+	if len(failure.Body) > 0 && failure.Has("Content-Type") {
+		h.final.Body = &verdict.Body{ContentType: failure.Get("Content-Type"), Content: failure.Body}
+	}
+}
+
+func (h *Hunt) refusals(status int) (count int) {
+	for _, b := range h.branches {
+		if a := h.pursuit.Attempt(b.attempt); a.Result == hunt.Refused && a.Status == status {
+			count++
+		}
+	}
+	return count
+}
+
+// logFailure names only a PSAP or an E-CSCF: any other next hop may be a person.
+func (h *Hunt) logFailure(b *branch, status any) {
+	if target := h.targets[b.target].Destination; target != "" {
+		h.hunts.log.Warn("a target failed", "id", h.id, "target", target, "status", status)
+	}
+}
