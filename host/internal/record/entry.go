@@ -63,9 +63,7 @@ type microseconds struct {
 	Total   int64 `json:"total"`
 }
 
-func (e *Entry) encode(out *bytes.Buffer, redact []string) { encode(out, e, redact) }
-
-func encode(out *bytes.Buffer, e *Entry, redact []string) {
+func (e *Entry) encode(out *bytes.Buffer, redact []string) {
 	l := line{
 		Version: formatVersion, ID: e.ID, Time: e.Time.UTC().Format(timeLayout), CallID: e.CallID, Method: e.Method,
 		Context: e.Context, Facts: e.Facts, PolicyRevision: e.PolicyRevision, Decision: e.Decision,

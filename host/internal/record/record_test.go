@@ -201,7 +201,7 @@ func BenchmarkEncode(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				out.Reset()
-				encode(&out, e, redact)
+				e.encode(&out, redact)
 			}
 		})
 	}
