@@ -20,6 +20,9 @@ import (
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
+// cancelPatience lets an INVITE be sent four times, and then its CANCEL three times.
+const cancelPatience = 6 * time.Second
+
 // Question is a message for the host.
 type Question struct {
 	Message *sipmsg.Message
@@ -55,6 +58,8 @@ type Element struct {
 	// searches has those of first requests, by their id.
 	searches sync.Map
 	unacked  unacked
+	// openBranches counts the INVITEs to targets that have no final response, until they have been given up for a while.
+	openBranches atomic.Int64
 	// slowTCP has when a server last answered over UDP while TCP kept us waiting.
 	slowTCP *lru.Cache[string, time.Time]
 	// sources has the local address that leads to each remote one, where there are several.
@@ -84,6 +89,17 @@ func (e *Element) Joined() bool { return e.network.Load() != nil }
 
 // Stop ends every hunt with 503, so that the callers can try elsewhere.
 func (e *Element) Stop() { e.stopOnce.Do(func() { close(e.stopped) }) }
+
+// AwaitsTargets tells whether a target may still be ringing, as when its CANCEL was lost.
+func (e *Element) AwaitsTargets() bool { return e.openBranches.Load() > 0 }
+
+// watch counts a branch as open until done is called, or until cancelPatience after it is no longer wanted.
+func (e *Element) watch(wanted context.Context) (done func()) {
+	e.openBranches.Add(1)
+	done = sync.OnceFunc(func() { e.openBranches.Add(-1) })
+	context.AfterFunc(wanted, func() { time.AfterFunc(cancelPatience, done) })
+	return done
+}
 
 func (e *Element) ask(q Question) *verdict.Verdict {
 	v := e.Judge(q)

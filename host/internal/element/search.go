@@ -185,7 +185,12 @@ func (s *search) start(index int) {
 			x.relaySurplus(b, received{message, res})
 		}
 	}
+	ended := func() {}
+	if a.Mark != "" && s.Request.IsInvite() {
+		ended = s.e.watch(b.wanted)
+	}
 	s.spawn(func() func() {
+		defer ended()
 		result := b.run(func(res *sip.Response) { s.receive(index, res) })
 		return func() {
 			close(relayed)

@@ -26,20 +26,40 @@ func (e *Element) Stray(res *sip.Response) {
 		return
 	}
 	// Of a hunt that has ended in this run, only a 2xx matters. A 487 is of a branch that had been given up.
-	if strings.HasPrefix(id.search, e.boot) && !res.IsSuccess() || res.StatusCode == sip.StatusTrying || res.StatusCode == sip.StatusRequestTerminated {
+	matters := res.IsSuccess() || !strings.HasPrefix(id.search, e.boot) && res.StatusCode != sip.StatusRequestTerminated
+	if res.StatusCode == sip.StatusTrying || res.IsProvisional() && !matters {
 		return
 	}
-	m, err := fromSipgo(res)
-	if err != nil || len(m.List("Via")) < 2 {
+	sent, err := fromSipgo(res)
+	if err != nil || len(sent.List("Via")) < 2 {
 		return
 	}
+	m := sent.Clone()
 	raiseCSeq(m, -id.raise)
 	q := Question{Message: m, Received: res, Mark: id.mark, Link: e.newLink(nextHopBeyond(m, id.mark))}
-	if q.Link.OnlyKnown = true; m.Status >= 300 { // the hunt is lost, and the caller can only try again
+	if q.Link.OnlyKnown = true; m.Status >= 300 && matters {
 		q.Link.Report = &dispatch.Report{Cause: calls.Unanswered}
 	}
-	if v := e.ask(q); q.Link.Belongs {
+	switch v := e.ask(q); {
+	case !q.Link.Belongs:
+	case m.Status < 300:
 		e.relayByVia(edited(q, v))
+	default:
+		e.acknowledge(sent, id, sourceOf(res))
+		// The hunt is lost with its other targets, so the refusal is not the last word: the sender is to try again.
+		if matters {
+			e.relayByVia(edited(q, v).Reply(sip.StatusServiceUnavailable, "Service Unavailable", e.boot))
+		}
+	}
+}
+
+// acknowledge sends the ACK to a failure whose INVITE is gone. To stands in for its Request-URI, as a server
+// matches by the branch (RFC 3261 §17.2.3).
+func (e *Element) acknowledge(failure *sipmsg.Message, id branchID, to dispatch.Server) {
+	cseq, method := failure.CSeq()
+	if uri := sipmsg.ParseAddress(failure.Get("To")).URI; method == "INVITE" && sipmsg.IsSafeURI(uri) {
+		invite := &outgoing{e: e, message: failure, socket: e.socketFor(to), branch: id.String()}
+		_ = e.write(invite.follower("ACK", uri, failure.Get("To"), cseq, nil).over(to), to) // the PSAP will send it again
 	}
 }
 

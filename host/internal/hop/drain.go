@@ -33,14 +33,15 @@ func (w *work) draining() bool { return w.stopping.Load() }
 // closing tells that only the calls that came during the drain hold it up. Under steady traffic they always would.
 func (w *work) closing() bool { return w.stopping.Load() && w.before.Load() == 0 }
 
-// drain lets the calls that are being set up finish, with their ACKs, and goes on serving meanwhile.
+// drain lets the calls that are being set up finish, with their ACKs and CANCELs, and goes on serving meanwhile.
 func (h *Hop) drain() {
 	h.work.stopping.Store(true)
 	open := func() int64 { return h.work.before.Load() + h.work.since.Load() }
 	if count := open(); count > 0 {
 		h.Log.Info("waiting for the requests that are under way", "requests", count)
 	}
-	for end := time.Now().Add(h.Config().SIP.DrainTimeout); (open() > 0 || h.element.AwaitsAck()) && time.Now().Before(end); {
+	busy := func() bool { return open() > 0 || h.element.AwaitsAck() || h.element.AwaitsTargets() }
+	for end := time.Now().Add(h.Config().SIP.DrainTimeout); busy() && time.Now().Before(end); {
 		time.Sleep(pollEvery)
 	}
 	if count := open(); count > 0 {
