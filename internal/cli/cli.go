@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/url"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -18,6 +19,7 @@ import (
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/plugins"
+	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
@@ -109,4 +111,35 @@ func Printable(text string) string {
 	}
 	quoted := strconv.Quote(text)
 	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\d_./:=+,@-]+$`)
+
+// ShellWord quotes text for a command that is shown to be copied.
+func ShellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return Printable("'" + strings.ReplaceAll(text, "'", `'"'"'`) + "'")
+}
+
+// DescribePlace gives a location's shape and the elements of its address, each as one phrase.
+func DescribePlace(place *pidf.Location) (parts []string) {
+	if s := place.Shape; s != nil {
+		parts = append(parts, fmt.Sprintf("%s at %.5f %.5f", s.Kind, s.Center.Lat, s.Center.Lon))
+		switch {
+		case s.Radius > 0:
+			parts = append(parts, fmt.Sprintf("radius %g m", s.Radius))
+		case s.SemiMajor > 0:
+			parts = append(parts, fmt.Sprintf("semi-axes %g and %g m", s.SemiMajor, s.SemiMinor))
+		case s.OuterRadius > 0:
+			parts = append(parts, fmt.Sprintf("%g to %g m", s.InnerRadius, s.OuterRadius), fmt.Sprintf("%g° clockwise from %g°", s.OpeningAngle, s.StartAngle))
+		}
+	}
+	for _, name := range pidf.CivicElements() {
+		if value := place.Civic[name]; value != "" {
+			parts = append(parts, name+"="+value)
+		}
+	}
+	return parts
 }

@@ -4,7 +4,6 @@ package coverage
 import (
 	"bufio"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -61,7 +60,7 @@ Positions are latitude, then longitude. Findings do not change the exit status, 
 
 func run(cmd *cobra.Command, file string) (*survey.Report, error) {
 	if file == "" {
-		return nil, errors.New("give --config FILE: the built-in settings have no boundaries")
+		return nil, cli.Usage(cmd, "missing --config FILE: the built-in settings have no boundaries")
 	}
 	loaded, err := config.Load(file)
 	if err != nil {
