@@ -10,6 +10,7 @@ import (
 
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/internal/cli"
+	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
 var outputs = []string{"text", "json", "sip"}
@@ -17,14 +18,21 @@ var outputs = []string{"text", "json", "sip"}
 // Command is `mayday check`.
 func Command() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "check FILE",
-		Short: "Show what would happen to a SIP message, and why",
-		Long: "Check runs one saved message, or standard input for -, through the plugins and the policy, and shows the\n" +
-			"facts, the deciding rule and the changes. It places no call and stores nothing.",
-		Example: "  mayday check --config mayday.yaml invite.sip\n" +
+		Use:   "check [FILE]",
+		Short: "Show what would happen to a call or a SIP message, and why",
+		Long: "Check runs one message through the plugins and the policy, and shows the facts, the deciding rule and the\n" +
+			"changes. It places no call and stores nothing.\n\n" +
+			"FILE is a saved message, or - for standard input. Without it, check makes up an emergency call from any of\n" +
+			"--position, --cell, --address and --caller.",
+		Example: "  mayday check --config mayday.yaml --position 48.2,16.37\n" +
+			"  mayday check --config mayday.yaml --cell 001-01-161-7938 --dial 112\n" +
+			"  mayday check --config mayday.yaml --address 'country=US, state=TX, county=Travis'\n" +
+			"  mayday check --config mayday.yaml --caller +12025550111\n" +
 			"  mayday check --context registration=normal --context roaming=true --output sip invite.sip",
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MaximumNArgs(1),
 	}
+	var call sketch
+	call.declare(cmd)
 	file, context := cli.ConfigFlag(cmd), cli.ContextFlag(cmd)
 	output := cmd.Flags().String("output", "text", "`FORMAT`: text, json, or sip for the message as it would be sent")
 	offline := cmd.Flags().Bool("offline", false, "contact no LIS, LoST server or LRF")
@@ -37,7 +45,7 @@ func Command() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		message, err := cli.ReadMessage(cmd, args[0])
+		messages, err := read(cmd, args, &call, &known)
 		if err != nil {
 			return err
 		}
@@ -47,6 +55,7 @@ func Command() *cobra.Command {
 		}
 		defer h.Close()
 		known.Offline = *offline
+		message := onKnownCell(cmd.Context(), h, messages, known)
 		explanation := h.Explain(cmd.Context(), message.Bytes(), known)
 		switch out := cmd.OutOrStdout(); *output {
 		case "sip":
@@ -62,4 +71,17 @@ func Command() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+func read(cmd *cobra.Command, files []string, call *sketch, known *host.Context) ([]*sipmsg.Message, error) {
+	switch sketched := *call != (sketch{}); {
+	case sketched && len(files) > 0:
+		return nil, cli.Usage(cmd, "give either FILE or flags such as --position, not both. Quote a flag's value if it has spaces")
+	case sketched:
+		return call.invites(known)
+	case len(files) == 0:
+		return nil, cli.Usage(cmd, "missing FILE, or one of --position, --cell, --address and --caller")
+	}
+	message, err := cli.ReadMessage(cmd, files[0])
+	return []*sipmsg.Message{message}, err
 }

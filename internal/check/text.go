@@ -118,17 +118,11 @@ func (r *report) candidate(c sdk.Candidate) {
 		only(c.Confidence > 0, fmt.Sprintf("confidence %d%%", c.Confidence)), only(c.PSAP != "", "maps to "+c.PSAP))
 }
 
-func describePlace(place *pidf.Location) (parts []string) {
+func describePlace(place *pidf.Location) []string {
 	if place == nil {
 		return []string{"unknown"}
 	}
-	if s := place.Shape; s != nil {
-		parts = append(parts, fmt.Sprintf("%s at %.5f %.5f", s.Kind, s.Center.Lat, s.Center.Lon), only(s.Radius > 0, fmt.Sprintf("radius %g m", s.Radius)))
-	}
-	for _, name := range slices.Sorted(maps.Keys(place.Civic)) {
-		parts = append(parts, name+"="+place.Civic[name])
-	}
-	return parts
+	return cli.DescribePlace(place)
 }
 
 func (r *report) target(index int, t *verdict.Target, message *sipmsg.Message) {
