@@ -74,12 +74,12 @@ func TestCommandsNameWhatIsWrong(t *testing.T) {
 func TestThePolicyGuide(t *testing.T) {
 	t.Parallel()
 	dir, guide := exampleFolder(t), rig.ReadFile(t, rig.Root("docs", "policy.md"))
-	assert.Regexp(t, `^\d\d+ passed, 0 failed`, succeed(t, dir, "mayday policy test --config mayday.yaml ."))
+	assert.Regexp(t, `(?m)^\d\d+ passed, 0 failed`, succeed(t, dir, "mayday policy test --config mayday.yaml ."))
 
 	rig.WriteFile(t, dir, "own.rego", fenced(guide, "rego")[0])
 	rig.WriteFile(t, dir, "calls/marine.expect.yaml", fenced(guide, "text")[0])
 	succeed(t, dir, `sed -i 's/^policy:/&\n  paths: [own.rego]/' mayday.yaml; sed 's/tel:112/urn:service:sos.marine/' invite.sip >calls/marine.sip`)
-	assert.Equal(t, "1 passed, 0 failed\n", succeed(t, dir, "mayday policy test --config mayday.yaml calls"))
+	assert.Contains(t, succeed(t, dir, "mayday policy test --config mayday.yaml calls"), "\n1 passed, 0 failed\n")
 
 	rig.WriteFile(t, dir, "calls/own_test.rego", "package own_test\n\ntest_wrong if 1 == 2\n")
 	output, err := shell(t, dir, "cp invite.sip calls/marine.sip; mayday policy test --config mayday.yaml calls")

@@ -15,9 +15,13 @@ import (
 	"github.com/mayday/mayday/internal/config"
 )
 
+const builtInTests = "mayday_test.rego"
+
 // TestResult is the outcome of one test.
 type TestResult struct {
 	Name string
+	// File holds the test. It is empty for a test of the default policy, which is built in.
+	File string
 	// Failure is empty when the test passed.
 	Failure string
 }
@@ -40,7 +44,7 @@ func RunTests(ctx context.Context, cfg *config.Config, morePaths []string) ([]Te
 		}
 	}
 	if len(s.modules) == 1 && s.modules[defaultFile] != nil {
-		if err := s.addEmbedded("mayday_test.rego"); err != nil {
+		if err := s.addEmbedded(builtInTests); err != nil {
 			return nil, err
 		}
 	}
@@ -66,6 +70,9 @@ func RunTests(ctx context.Context, cfg *config.Config, morePaths []string) ([]Te
 			continue
 		}
 		result := TestResult{Name: strings.TrimPrefix(outcome.Package, "data.") + "." + outcome.Name}
+		if outcome.Location.File != builtInTests { // the operator's files have whole paths
+			result.File = outcome.Location.File
+		}
 		if outcome.Error != nil {
 			result.Failure = outcome.Error.Error()
 		} else if !outcome.Pass() {

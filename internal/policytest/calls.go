@@ -18,6 +18,8 @@ import (
 	"github.com/mayday/mayday/sdk"
 )
 
+const expectSuffix = ".expect.yaml"
+
 // expectation is a NAME.expect.yaml file. What it leaves out is not compared.
 type expectation struct {
 	Context map[string]oneOrMore `yaml:"context"`
@@ -62,7 +64,7 @@ func runCalls(cmd *cobra.Command, cfg *config.Config, morePaths []string) ([]pol
 	defer h.Close()
 	results := make([]policy.TestResult, len(files))
 	for i, file := range files {
-		results[i].Name = file
+		results[i].File = file
 		if err := runCall(cmd, h, file); err != nil {
 			results[i].Failure = err.Error()
 		}
@@ -75,7 +77,7 @@ func runCall(cmd *cobra.Command, h *host.Host, file string) error {
 	if err != nil {
 		return err
 	}
-	want, known, err := readExpectation(strings.TrimSuffix(file, filepath.Ext(file)) + ".expect.yaml")
+	want, known, err := readExpectation(strings.TrimSuffix(file, filepath.Ext(file)) + expectSuffix)
 	if err != nil {
 		return err
 	}

@@ -2,8 +2,8 @@
 package policytest
 
 import (
-	"errors"
-	"fmt"
+	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -17,8 +17,10 @@ func Command() *cobra.Command {
 	test := &cobra.Command{
 		Use:   "test [PATH]...",
 		Short: "Run Rego tests, and SIP files against their expected decisions",
-		Long: "Test looks in the config's policy.paths and in each PATH for files named *_test.rego, and for files\n" +
-			"named *.sip, each with its expected decision beside it in NAME.expect.yaml. No server is contacted.",
+		Long: "Test runs your files named *_test.rego, and those named *.sip, each with its expected decision beside it in\n" +
+			"NAME.expect.yaml. It looks in the config's policy.paths and in each PATH. Without a PATH, it also looks beside\n" +
+			"the config and in the folders there. While you have no rules of your own, it runs the built-in tests of the\n" +
+			"default policy too. No server is contacted.",
 		Example: "  mayday policy test --config mayday.yaml\n  mayday policy test --config mayday.yaml calls/",
 	}
 	file := cli.ConfigFlag(test)
@@ -26,6 +28,13 @@ func Command() *cobra.Command {
 		cfg, err := config.Load(*file)
 		if err != nil {
 			return err
+		}
+		r := report{places: slices.Concat(cfg.Policy.Paths, paths)}
+		if len(paths) == 0 && *file != "" {
+			if paths, r.notes, err = besideConfig(cfg); err != nil {
+				return err
+			}
+			r.places = append(r.places, filepath.Dir(cfg.File))
 		}
 		results, err := policy.RunTests(cmd.Context(), cfg, paths)
 		if err != nil {
@@ -35,27 +44,10 @@ func Command() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return summarize(cmd, append(results, calls...))
+		r.results = slices.Concat(results, calls)
+		return r.write(cmd.OutOrStdout())
 	}
 	cmd := &cobra.Command{Use: "policy", Short: "Work on the policy", Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
 	cmd.AddCommand(test)
 	return cmd
-}
-
-func summarize(cmd *cobra.Command, results []policy.TestResult) error {
-	if len(results) == 0 {
-		return errors.New("no tests found: write a *_test.rego file, or a *.sip file with its *.expect.yaml")
-	}
-	failed := 0
-	for _, result := range results {
-		if result.Failure != "" {
-			failed++
-			fmt.Fprintf(cmd.OutOrStdout(), "FAIL %s: %s\n", result.Name, cli.Printable(result.Failure))
-		}
-	}
-	fmt.Fprintf(cmd.OutOrStdout(), "%d passed, %d failed\n", len(results)-failed, failed)
-	if failed > 0 {
-		return cli.ErrFailed
-	}
-	return nil
 }
