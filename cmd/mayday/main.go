@@ -24,6 +24,8 @@ import (
 	"github.com/mayday/mayday/internal/policytest"
 	"github.com/mayday/mayday/internal/replay"
 	"github.com/mayday/mayday/internal/serve"
+	"github.com/mayday/mayday/internal/starter"
+	"github.com/mayday/mayday/internal/testpsap"
 )
 
 // version is set by `make dist`.
@@ -33,12 +35,14 @@ func main() {
 	root := &cobra.Command{
 		Use:           "mayday",
 		Short:         "Emergency-call handling for the SIP proxy that you already run",
-		Example:       "  mayday demo\n  mayday check --config mayday.yaml invite.sip\n  mayday serve --config mayday.yaml",
+		Example:       "  mayday demo\n  mayday init trial\n  mayday check --config trial/mayday.yaml --position 48.2,16.37\n  mayday serve --config trial/mayday.yaml",
 		Version:       cmp.Or(version, moduleVersion()),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.AddCommand(
+		starter.Command(),
+		testpsap.Command(),
 		serve.Command(),
 		serve.ValidateCommand(),
 		serve.PluginCommand(),
@@ -51,6 +55,7 @@ func main() {
 		replay.Command(),
 		bridge.Command(),
 	)
+	cli.ExplainMistakes(root)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	if err := root.ExecuteContext(ctx); err != nil {
