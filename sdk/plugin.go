@@ -31,8 +31,33 @@ type Plugin struct {
 	Waits bool
 	// PSAPs lists the URIs that the plugin's facts may name, so that the host can resolve and probe them before a call.
 	PSAPs []string
+	// PSAPNames lists the names that go with them. The host warns of a setting that matches no URI or name.
+	PSAPNames []string
+	// OtherPSAPs tells that a server may name PSAPs that are in neither list.
+	OtherPSAPs bool
+	// Data describes the files that the factory loaded.
+	Data []Dataset
+	// Warnings say what in the settings or the data may misroute a call, one line each. With --strict they are errors.
+	Warnings []string
 	// Close, if set, frees what the factory opened.
 	Close func()
+}
+
+// Dataset is a file that a plugin has loaded. The host refuses a reload in which data that had entries has none,
+// or in which data that was complete is not.
+type Dataset struct {
+	// Kind says what the entries are, in the plural, such as "cells". Several files may share one.
+	Kind string `json:"kind"`
+	File string `json:"file"`
+	// Count is the number of entries that are in use.
+	Count int `json:"count"`
+	// Modified is when the file was last written, and Expires when its last entry ends. Either may be zero.
+	Modified time.Time `json:"modified,omitzero"`
+	Expires  time.Time `json:"expires,omitzero"`
+	// Incomplete says why the file seems to be only a part of the data, if it does.
+	Incomplete string `json:"incomplete,omitempty"`
+	// Details are further lines for `mayday validate` to print.
+	Details []string `json:"details,omitempty"`
 }
 
 // Handler handles one message. It is called concurrently, must not change the request, and should return

@@ -98,7 +98,8 @@ func editFromWire(e *pb.Edit) Edit {
 func manifestToWire(p *Plugin) *pb.Manifest {
 	return &pb.Manifest{
 		InspectWhen: each(p.InspectWhen, filterToWire), ApplyWhen: each(p.ApplyWhen, filterToWire), Waits: p.Waits,
-		Psaps: each(p.PSAPs, validText),
+		Psaps: each(p.PSAPs, validText), PsapNames: each(p.PSAPNames, validText), OtherPsaps: p.OtherPSAPs,
+		Data: each(p.Data, datasetToWire), Warnings: each(p.Warnings, validText),
 		Standing: each(p.Standing, func(s Standing) *pb.Standing {
 			return &pb.Standing{When: filterToWire(s.When), Edits: each(s.Edits, editToWire)}
 		}),
@@ -108,10 +109,39 @@ func manifestToWire(p *Plugin) *pb.Manifest {
 func manifestFromWire(m *pb.Manifest) Plugin {
 	return Plugin{
 		InspectWhen: each(m.InspectWhen, filterFromWire), ApplyWhen: each(m.ApplyWhen, filterFromWire), Waits: m.Waits,
-		PSAPs: m.Psaps,
+		PSAPs: m.Psaps, PSAPNames: m.PsapNames, OtherPSAPs: m.OtherPsaps,
+		Data: each(m.Data, datasetFromWire), Warnings: m.Warnings,
 		Standing: each(m.Standing, func(s *pb.Standing) Standing {
 			return Standing{When: filterFromWire(s.When), Edits: each(s.Edits, editFromWire)}
 		}),
+	}
+}
+
+func datasetToWire(d Dataset) *pb.Dataset {
+	seconds := func(t time.Time) int64 {
+		if t.IsZero() {
+			return 0
+		}
+		return t.Unix()
+	}
+	return &pb.Dataset{
+		Kind: validText(d.Kind), File: validText(d.File), Count: uint64(max(d.Count, 0)),
+		ModifiedUnixSeconds: seconds(d.Modified), ExpiresUnixSeconds: seconds(d.Expires),
+		Incomplete: validText(d.Incomplete), Details: each(d.Details, validText),
+	}
+}
+
+func datasetFromWire(d *pb.Dataset) Dataset {
+	at := func(seconds int64) time.Time {
+		if seconds == 0 {
+			return time.Time{}
+		}
+		return time.Unix(seconds, 0).UTC()
+	}
+	return Dataset{
+		Kind: d.Kind, File: d.File, Count: int(d.Count),
+		Modified: at(d.ModifiedUnixSeconds), Expires: at(d.ExpiresUnixSeconds),
+		Incomplete: d.Incomplete, Details: d.Details,
 	}
 }
 

@@ -24,6 +24,19 @@ func (s Service) URN() string { return "urn:service:" + string(s) }
 // IsTest tells whether this is a test service, which must never reach a live PSAP (RFC 6881 §15).
 func (s Service) IsTest() bool { return strings.HasPrefix(string(s), "test.") }
 
+// registered has the sub-services of RFC 5031 §4.2 and RFC 8147.
+var registered = []Service{
+	Any, "sos.ambulance", "sos.animal-control", "sos.fire", "sos.gas", "sos.marine", "sos.mountain", "sos.physician",
+	"sos.poison", "sos.police", "sos.ecall", "sos.ecall.automatic", "sos.ecall.manual",
+}
+
+// IsRegistered tells whether IANA lists this service or the one that it tests. Any service below
+// sos.country-specific counts, as each country defines its own (TS 24.229 §7.11).
+func (s Service) IsRegistered() bool {
+	live := strings.TrimPrefix(string(s), "test.")
+	return slices.Contains(registered, Service(live)) || strings.HasPrefix(live+".", "sos.country-specific.")
+}
+
 // Parent drops the last label. The parent of "sos" is "".
 func (s Service) Parent() Service { return s[:max(strings.LastIndexByte(string(s), '.'), 0)] }
 

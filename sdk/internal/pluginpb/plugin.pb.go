@@ -192,7 +192,7 @@ func (x Call_Step) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Call_Step.Descriptor instead.
 func (Call_Step) EnumDescriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{5, 0}
+	return file_plugin_proto_rawDescGZIP(), []int{6, 0}
 }
 
 type Edit_Op int32
@@ -262,7 +262,7 @@ func (x Edit_Op) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Edit_Op.Descriptor instead.
 func (Edit_Op) EnumDescriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{9, 0}
+	return file_plugin_proto_rawDescGZIP(), []int{10, 0}
 }
 
 type Config struct {
@@ -405,7 +405,14 @@ type Manifest struct {
 	// Inspection asks other servers, and so gets most of a message's deadline.
 	Waits bool `protobuf:"varint,4,opt,name=waits,proto3" json:"waits,omitempty"`
 	// The URIs that the plugin's facts may name, for the host to resolve and probe before a call.
-	Psaps         []string `protobuf:"bytes,5,rep,name=psaps,proto3" json:"psaps,omitempty"`
+	Psaps []string `protobuf:"bytes,5,rep,name=psaps,proto3" json:"psaps,omitempty"`
+	// The names that go with those URIs, by which the host checks the operator's settings.
+	PsapNames []string `protobuf:"bytes,6,rep,name=psap_names,json=psapNames,proto3" json:"psap_names,omitempty"`
+	// A server may name PSAPs that are in neither list.
+	OtherPsaps bool       `protobuf:"varint,7,opt,name=other_psaps,json=otherPsaps,proto3" json:"other_psaps,omitempty"`
+	Data       []*Dataset `protobuf:"bytes,8,rep,name=data,proto3" json:"data,omitempty"`
+	// What in the settings or the data may misroute a call, one line each.
+	Warnings      []string `protobuf:"bytes,9,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -475,6 +482,132 @@ func (x *Manifest) GetPsaps() []string {
 	return nil
 }
 
+func (x *Manifest) GetPsapNames() []string {
+	if x != nil {
+		return x.PsapNames
+	}
+	return nil
+}
+
+func (x *Manifest) GetOtherPsaps() bool {
+	if x != nil {
+		return x.OtherPsaps
+	}
+	return false
+}
+
+func (x *Manifest) GetData() []*Dataset {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *Manifest) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+// A file that the plugin has loaded.
+type Dataset struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What its entries are, in the plural, such as "cells". Several files may share a kind.
+	Kind string `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
+	File string `protobuf:"bytes,2,opt,name=file,proto3" json:"file,omitempty"`
+	// The entries that are in use.
+	Count uint64 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	// When the file was last written, and when its last entry ends. 0 means unknown, or never.
+	ModifiedUnixSeconds int64 `protobuf:"varint,4,opt,name=modified_unix_seconds,json=modifiedUnixSeconds,proto3" json:"modified_unix_seconds,omitempty"`
+	ExpiresUnixSeconds  int64 `protobuf:"varint,5,opt,name=expires_unix_seconds,json=expiresUnixSeconds,proto3" json:"expires_unix_seconds,omitempty"`
+	// Why the file seems to be only a part of the data, if it does.
+	Incomplete string `protobuf:"bytes,6,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
+	// Further lines for `mayday validate` to print.
+	Details       []string `protobuf:"bytes,7,rep,name=details,proto3" json:"details,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Dataset) Reset() {
+	*x = Dataset{}
+	mi := &file_plugin_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Dataset) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Dataset) ProtoMessage() {}
+
+func (x *Dataset) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Dataset.ProtoReflect.Descriptor instead.
+func (*Dataset) Descriptor() ([]byte, []int) {
+	return file_plugin_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Dataset) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *Dataset) GetFile() string {
+	if x != nil {
+		return x.File
+	}
+	return ""
+}
+
+func (x *Dataset) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Dataset) GetModifiedUnixSeconds() int64 {
+	if x != nil {
+		return x.ModifiedUnixSeconds
+	}
+	return 0
+}
+
+func (x *Dataset) GetExpiresUnixSeconds() int64 {
+	if x != nil {
+		return x.ExpiresUnixSeconds
+	}
+	return 0
+}
+
+func (x *Dataset) GetIncomplete() string {
+	if x != nil {
+		return x.Incomplete
+	}
+	return ""
+}
+
+func (x *Dataset) GetDetails() []string {
+	if x != nil {
+		return x.Details
+	}
+	return nil
+}
+
 // Edits that the host makes without a call.
 type Standing struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -486,7 +619,7 @@ type Standing struct {
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_plugin_proto_msgTypes[2]
+	mi := &file_plugin_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -498,7 +631,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[2]
+	mi := &file_plugin_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -511,7 +644,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{2}
+	return file_plugin_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Standing) GetWhen() *Filter {
@@ -542,7 +675,7 @@ type Filter struct {
 
 func (x *Filter) Reset() {
 	*x = Filter{}
-	mi := &file_plugin_proto_msgTypes[3]
+	mi := &file_plugin_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -554,7 +687,7 @@ func (x *Filter) String() string {
 func (*Filter) ProtoMessage() {}
 
 func (x *Filter) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[3]
+	mi := &file_plugin_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -567,7 +700,7 @@ func (x *Filter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filter.ProtoReflect.Descriptor instead.
 func (*Filter) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{3}
+	return file_plugin_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Filter) GetAll() []Trait {
@@ -614,7 +747,7 @@ type Calls struct {
 
 func (x *Calls) Reset() {
 	*x = Calls{}
-	mi := &file_plugin_proto_msgTypes[4]
+	mi := &file_plugin_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -626,7 +759,7 @@ func (x *Calls) String() string {
 func (*Calls) ProtoMessage() {}
 
 func (x *Calls) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[4]
+	mi := &file_plugin_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -639,7 +772,7 @@ func (x *Calls) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Calls.ProtoReflect.Descriptor instead.
 func (*Calls) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{4}
+	return file_plugin_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Calls) GetCalls() []*Call {
@@ -670,7 +803,7 @@ type Call struct {
 
 func (x *Call) Reset() {
 	*x = Call{}
-	mi := &file_plugin_proto_msgTypes[5]
+	mi := &file_plugin_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -682,7 +815,7 @@ func (x *Call) String() string {
 func (*Call) ProtoMessage() {}
 
 func (x *Call) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[5]
+	mi := &file_plugin_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -695,7 +828,7 @@ func (x *Call) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Call.ProtoReflect.Descriptor instead.
 func (*Call) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{5}
+	return file_plugin_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Call) GetId() uint64 {
@@ -779,7 +912,7 @@ type Context struct {
 
 func (x *Context) Reset() {
 	*x = Context{}
-	mi := &file_plugin_proto_msgTypes[6]
+	mi := &file_plugin_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -791,7 +924,7 @@ func (x *Context) String() string {
 func (*Context) ProtoMessage() {}
 
 func (x *Context) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[6]
+	mi := &file_plugin_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -804,7 +937,7 @@ func (x *Context) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Context.ProtoReflect.Descriptor instead.
 func (*Context) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{6}
+	return file_plugin_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Context) GetRole() string {
@@ -879,7 +1012,7 @@ type Answers struct {
 
 func (x *Answers) Reset() {
 	*x = Answers{}
-	mi := &file_plugin_proto_msgTypes[7]
+	mi := &file_plugin_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -891,7 +1024,7 @@ func (x *Answers) String() string {
 func (*Answers) ProtoMessage() {}
 
 func (x *Answers) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[7]
+	mi := &file_plugin_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -904,7 +1037,7 @@ func (x *Answers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answers.ProtoReflect.Descriptor instead.
 func (*Answers) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{7}
+	return file_plugin_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Answers) GetAnswers() []*Answer {
@@ -933,7 +1066,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_plugin_proto_msgTypes[8]
+	mi := &file_plugin_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -945,7 +1078,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[8]
+	mi := &file_plugin_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -958,7 +1091,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{8}
+	return file_plugin_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Answer) GetId() uint64 {
@@ -1031,7 +1164,7 @@ type Edit struct {
 
 func (x *Edit) Reset() {
 	*x = Edit{}
-	mi := &file_plugin_proto_msgTypes[9]
+	mi := &file_plugin_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1043,7 +1176,7 @@ func (x *Edit) String() string {
 func (*Edit) ProtoMessage() {}
 
 func (x *Edit) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[9]
+	mi := &file_plugin_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1056,7 +1189,7 @@ func (x *Edit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edit.ProtoReflect.Descriptor instead.
 func (*Edit) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{9}
+	return file_plugin_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Edit) GetOp() Edit_Op {
@@ -1106,7 +1239,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_plugin_proto_msgTypes[10]
+	mi := &file_plugin_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1118,7 +1251,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[10]
+	mi := &file_plugin_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1131,7 +1264,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{10}
+	return file_plugin_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Reply) GetStatus() uint32 {
@@ -1172,7 +1305,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_plugin_proto_msgTypes[11]
+	mi := &file_plugin_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1184,7 +1317,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_proto_msgTypes[11]
+	mi := &file_plugin_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1197,7 +1330,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_plugin_proto_rawDescGZIP(), []int{11}
+	return file_plugin_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Header) GetName() string {
@@ -1238,14 +1371,30 @@ const file_plugin_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aA\n" +
 	"\x13PartnerNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xe4\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xef\x02\n" +
 	"\bManifest\x12;\n" +
 	"\finspect_when\x18\x01 \x03(\v2\x18.mayday.plugin.v1.FilterR\vinspectWhen\x127\n" +
 	"\n" +
 	"apply_when\x18\x02 \x03(\v2\x18.mayday.plugin.v1.FilterR\tapplyWhen\x126\n" +
 	"\bstanding\x18\x03 \x03(\v2\x1a.mayday.plugin.v1.StandingR\bstanding\x12\x14\n" +
 	"\x05waits\x18\x04 \x01(\bR\x05waits\x12\x14\n" +
-	"\x05psaps\x18\x05 \x03(\tR\x05psaps\"f\n" +
+	"\x05psaps\x18\x05 \x03(\tR\x05psaps\x12\x1d\n" +
+	"\n" +
+	"psap_names\x18\x06 \x03(\tR\tpsapNames\x12\x1f\n" +
+	"\vother_psaps\x18\a \x01(\bR\n" +
+	"otherPsaps\x12-\n" +
+	"\x04data\x18\b \x03(\v2\x19.mayday.plugin.v1.DatasetR\x04data\x12\x1a\n" +
+	"\bwarnings\x18\t \x03(\tR\bwarnings\"\xe7\x01\n" +
+	"\aDataset\x12\x12\n" +
+	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
+	"\x04file\x18\x02 \x01(\tR\x04file\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\x04R\x05count\x122\n" +
+	"\x15modified_unix_seconds\x18\x04 \x01(\x03R\x13modifiedUnixSeconds\x120\n" +
+	"\x14expires_unix_seconds\x18\x05 \x01(\x03R\x12expiresUnixSeconds\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x06 \x01(\tR\n" +
+	"incomplete\x12\x18\n" +
+	"\adetails\x18\a \x03(\tR\adetails\"f\n" +
 	"\bStanding\x12,\n" +
 	"\x04when\x18\x01 \x01(\v2\x18.mayday.plugin.v1.FilterR\x04when\x12,\n" +
 	"\x05edits\x18\x02 \x03(\v2\x16.mayday.plugin.v1.EditR\x05edits\"\xb4\x01\n" +
@@ -1379,54 +1528,56 @@ func file_plugin_proto_rawDescGZIP() []byte {
 }
 
 var file_plugin_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_plugin_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_plugin_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_plugin_proto_goTypes = []any{
 	(Trait)(0),       // 0: mayday.plugin.v1.Trait
 	(Call_Step)(0),   // 1: mayday.plugin.v1.Call.Step
 	(Edit_Op)(0),     // 2: mayday.plugin.v1.Edit.Op
 	(*Config)(nil),   // 3: mayday.plugin.v1.Config
 	(*Manifest)(nil), // 4: mayday.plugin.v1.Manifest
-	(*Standing)(nil), // 5: mayday.plugin.v1.Standing
-	(*Filter)(nil),   // 6: mayday.plugin.v1.Filter
-	(*Calls)(nil),    // 7: mayday.plugin.v1.Calls
-	(*Call)(nil),     // 8: mayday.plugin.v1.Call
-	(*Context)(nil),  // 9: mayday.plugin.v1.Context
-	(*Answers)(nil),  // 10: mayday.plugin.v1.Answers
-	(*Answer)(nil),   // 11: mayday.plugin.v1.Answer
-	(*Edit)(nil),     // 12: mayday.plugin.v1.Edit
-	(*Reply)(nil),    // 13: mayday.plugin.v1.Reply
-	(*Header)(nil),   // 14: mayday.plugin.v1.Header
-	nil,              // 15: mayday.plugin.v1.Config.LocalNumbersEntry
-	nil,              // 16: mayday.plugin.v1.Config.PartnerNumbersEntry
+	(*Dataset)(nil),  // 5: mayday.plugin.v1.Dataset
+	(*Standing)(nil), // 6: mayday.plugin.v1.Standing
+	(*Filter)(nil),   // 7: mayday.plugin.v1.Filter
+	(*Calls)(nil),    // 8: mayday.plugin.v1.Calls
+	(*Call)(nil),     // 9: mayday.plugin.v1.Call
+	(*Context)(nil),  // 10: mayday.plugin.v1.Context
+	(*Answers)(nil),  // 11: mayday.plugin.v1.Answers
+	(*Answer)(nil),   // 12: mayday.plugin.v1.Answer
+	(*Edit)(nil),     // 13: mayday.plugin.v1.Edit
+	(*Reply)(nil),    // 14: mayday.plugin.v1.Reply
+	(*Header)(nil),   // 15: mayday.plugin.v1.Header
+	nil,              // 16: mayday.plugin.v1.Config.LocalNumbersEntry
+	nil,              // 17: mayday.plugin.v1.Config.PartnerNumbersEntry
 }
 var file_plugin_proto_depIdxs = []int32{
-	15, // 0: mayday.plugin.v1.Config.local_numbers:type_name -> mayday.plugin.v1.Config.LocalNumbersEntry
-	16, // 1: mayday.plugin.v1.Config.partner_numbers:type_name -> mayday.plugin.v1.Config.PartnerNumbersEntry
-	6,  // 2: mayday.plugin.v1.Manifest.inspect_when:type_name -> mayday.plugin.v1.Filter
-	6,  // 3: mayday.plugin.v1.Manifest.apply_when:type_name -> mayday.plugin.v1.Filter
-	5,  // 4: mayday.plugin.v1.Manifest.standing:type_name -> mayday.plugin.v1.Standing
-	6,  // 5: mayday.plugin.v1.Standing.when:type_name -> mayday.plugin.v1.Filter
-	12, // 6: mayday.plugin.v1.Standing.edits:type_name -> mayday.plugin.v1.Edit
-	0,  // 7: mayday.plugin.v1.Filter.all:type_name -> mayday.plugin.v1.Trait
-	0,  // 8: mayday.plugin.v1.Filter.none:type_name -> mayday.plugin.v1.Trait
-	8,  // 9: mayday.plugin.v1.Calls.calls:type_name -> mayday.plugin.v1.Call
-	1,  // 10: mayday.plugin.v1.Call.step:type_name -> mayday.plugin.v1.Call.Step
-	9,  // 11: mayday.plugin.v1.Call.context:type_name -> mayday.plugin.v1.Context
-	0,  // 12: mayday.plugin.v1.Call.traits:type_name -> mayday.plugin.v1.Trait
-	11, // 13: mayday.plugin.v1.Answers.answers:type_name -> mayday.plugin.v1.Answer
-	12, // 14: mayday.plugin.v1.Answer.edits:type_name -> mayday.plugin.v1.Edit
-	13, // 15: mayday.plugin.v1.Answer.reply:type_name -> mayday.plugin.v1.Reply
-	2,  // 16: mayday.plugin.v1.Edit.op:type_name -> mayday.plugin.v1.Edit.Op
-	14, // 17: mayday.plugin.v1.Reply.headers:type_name -> mayday.plugin.v1.Header
-	3,  // 18: mayday.plugin.v1.Plugin.Configure:input_type -> mayday.plugin.v1.Config
-	7,  // 19: mayday.plugin.v1.Plugin.Exchange:input_type -> mayday.plugin.v1.Calls
-	4,  // 20: mayday.plugin.v1.Plugin.Configure:output_type -> mayday.plugin.v1.Manifest
-	10, // 21: mayday.plugin.v1.Plugin.Exchange:output_type -> mayday.plugin.v1.Answers
-	20, // [20:22] is the sub-list for method output_type
-	18, // [18:20] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	16, // 0: mayday.plugin.v1.Config.local_numbers:type_name -> mayday.plugin.v1.Config.LocalNumbersEntry
+	17, // 1: mayday.plugin.v1.Config.partner_numbers:type_name -> mayday.plugin.v1.Config.PartnerNumbersEntry
+	7,  // 2: mayday.plugin.v1.Manifest.inspect_when:type_name -> mayday.plugin.v1.Filter
+	7,  // 3: mayday.plugin.v1.Manifest.apply_when:type_name -> mayday.plugin.v1.Filter
+	6,  // 4: mayday.plugin.v1.Manifest.standing:type_name -> mayday.plugin.v1.Standing
+	5,  // 5: mayday.plugin.v1.Manifest.data:type_name -> mayday.plugin.v1.Dataset
+	7,  // 6: mayday.plugin.v1.Standing.when:type_name -> mayday.plugin.v1.Filter
+	13, // 7: mayday.plugin.v1.Standing.edits:type_name -> mayday.plugin.v1.Edit
+	0,  // 8: mayday.plugin.v1.Filter.all:type_name -> mayday.plugin.v1.Trait
+	0,  // 9: mayday.plugin.v1.Filter.none:type_name -> mayday.plugin.v1.Trait
+	9,  // 10: mayday.plugin.v1.Calls.calls:type_name -> mayday.plugin.v1.Call
+	1,  // 11: mayday.plugin.v1.Call.step:type_name -> mayday.plugin.v1.Call.Step
+	10, // 12: mayday.plugin.v1.Call.context:type_name -> mayday.plugin.v1.Context
+	0,  // 13: mayday.plugin.v1.Call.traits:type_name -> mayday.plugin.v1.Trait
+	12, // 14: mayday.plugin.v1.Answers.answers:type_name -> mayday.plugin.v1.Answer
+	13, // 15: mayday.plugin.v1.Answer.edits:type_name -> mayday.plugin.v1.Edit
+	14, // 16: mayday.plugin.v1.Answer.reply:type_name -> mayday.plugin.v1.Reply
+	2,  // 17: mayday.plugin.v1.Edit.op:type_name -> mayday.plugin.v1.Edit.Op
+	15, // 18: mayday.plugin.v1.Reply.headers:type_name -> mayday.plugin.v1.Header
+	3,  // 19: mayday.plugin.v1.Plugin.Configure:input_type -> mayday.plugin.v1.Config
+	8,  // 20: mayday.plugin.v1.Plugin.Exchange:input_type -> mayday.plugin.v1.Calls
+	4,  // 21: mayday.plugin.v1.Plugin.Configure:output_type -> mayday.plugin.v1.Manifest
+	11, // 22: mayday.plugin.v1.Plugin.Exchange:output_type -> mayday.plugin.v1.Answers
+	21, // [21:23] is the sub-list for method output_type
+	19, // [19:21] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_plugin_proto_init() }
@@ -1434,15 +1585,15 @@ func file_plugin_proto_init() {
 	if File_plugin_proto != nil {
 		return
 	}
-	file_plugin_proto_msgTypes[6].OneofWrappers = []any{}
-	file_plugin_proto_msgTypes[8].OneofWrappers = []any{}
+	file_plugin_proto_msgTypes[7].OneofWrappers = []any{}
+	file_plugin_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_proto_rawDesc), len(file_plugin_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
