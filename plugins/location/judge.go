@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/quality"
+	"github.com/mayday/mayday/plugins/location/internal/table"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 )
@@ -37,11 +38,7 @@ const (
 	vague   = "vague"
 )
 
-const (
-	// usualCellRange, in metres, stands in for a cell whose row gives none.
-	usualCellRange = 2000
-	maxCandidates  = 8
-)
+const maxCandidates = 8
 
 // enqueue keeps the queue in order of rank, and stale findings in order of age.
 func (s *search) enqueue(f finding) {
@@ -161,7 +158,7 @@ func (s *search) finestOf(findings []finding) float64 {
 			case metres > 0:
 				finest = min(finest, metres)
 			case strings.HasSuffix(f.Source, fromCell):
-				finest = min(finest, usualCellRange)
+				finest = min(finest, table.UsualCellRange)
 			case strings.HasSuffix(f.Source, fromLine) && (isUseful(*place) || f.psap != ""), place.Civic["HNO"] != "":
 				finest = 0
 			}

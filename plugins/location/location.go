@@ -4,20 +4,16 @@ package location
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
-	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
 	"github.com/mayday/mayday/plugins/location/internal/boundary"
 	"github.com/mayday/mayday/plugins/location/internal/civic"
-	"github.com/mayday/mayday/plugins/location/internal/geo"
 	"github.com/mayday/mayday/plugins/location/internal/quality"
 	"github.com/mayday/mayday/plugins/location/internal/settings"
 	"github.com/mayday/mayday/plugins/location/internal/table"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
-	"github.com/mayday/mayday/sdk/sos"
 )
 
 type plugin struct {
@@ -28,9 +24,11 @@ type plugin struct {
 	boundaries  *boundary.Set
 	rules       civic.Rules
 	cells       *table.Cells
-	lines       table.Lines
+	lines       *table.Lines
 	fallback    *pidf.Location
 	servers     *settings.Servers
+	// doubts are the warnings on the settings.
+	doubts []string
 }
 
 // New is the plugin's [sdk.Factory].
@@ -40,13 +38,15 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		return nil, err
 	}
 	p.servers.Discover()
+	uris, names := p.psaps()
 	return &sdk.Plugin{
 		Inspect: p.inspect, InspectWhen: p.inspectFilters(),
 		Apply: p.apply, ApplyWhen: applyFilters(),
 		Standing: standingEdits(),
 		Waits:    p.servers.Count > 0,
-		PSAPs:    p.psaps(),
-		Close:    p.servers.Close,
+		PSAPs:    uris, PSAPNames: names, OtherPSAPs: p.servers.LoST != nil || p.servers.LRF != nil,
+		Data: p.receipts().Data(), Warnings: p.warnings(),
+		Close: p.servers.Close,
 	}, nil
 }
 
@@ -58,9 +58,9 @@ func load(config sdk.Config) (*plugin, error) {
 	p := &plugin{network: config.Network, addLocation: s.AddLocation.Value, addFirst: s.AddFirst, limits: s.Quality.Value}
 	var errs [6]error
 	var files sync.WaitGroup
-	files.Go(func() { p.boundaries, errs[0] = boundary.Load(s.Boundaries, s.Log) })
-	files.Go(func() { p.cells, errs[1] = table.LoadCells(s.Cells, s.Log) })
-	files.Go(func() { p.lines, errs[2] = table.LoadLines(s.Lines) })
+	files.Go(func() { p.boundaries, errs[0] = boundary.Load(s.BoundaryFiles()) })
+	files.Go(func() { p.cells, errs[1] = table.LoadCells(s.CellFiles(), s.CellOptions()) })
+	files.Go(func() { p.lines, errs[2] = table.LoadLines(s.LineFiles()) })
 	p.rules, errs[3] = s.Rules()
 	p.fallback, errs[4] = s.Default()
 	p.servers, errs[5] = s.Servers()
@@ -68,44 +68,8 @@ func load(config sdk.Config) (*plugin, error) {
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
 	}
-	if p.looksSwapped() {
-		s.Log.Warn("the cells lie in no boundary, but would with latitude and longitude swapped; GeoJSON puts longitude first")
-	}
+	p.doubts = s.Warnings
 	return p, nil
-}
-
-// psaps lists the URIs in the local data, each once.
-func (p *plugin) psaps() []string {
-	uris := slices.Concat(p.cells.PSAPs(), p.lines.PSAPs())
-	for _, b := range p.boundaries.All {
-		uris = append(uris, b.URI)
-	}
-	for _, rule := range p.rules {
-		uris = append(uris, rule.URI)
-	}
-	slices.Sort(uris)
-	return slices.Compact(uris)
-}
-
-// looksSwapped catches what a file alone cannot show where both coordinates are under 90°.
-func (p *plugin) looksSwapped() bool {
-	covered := func(lat, lon float64) bool {
-		footprint := geo.NewFootprint(&pidf.Shape{Kind: pidf.Point, Center: pidf.Position{Lat: lat, Lon: lon}})
-		return len(p.boundaries.Find(&footprint, sos.Any, time.Now())) > 0
-	}
-	swapped, sample := false, 1000
-	for _, site := range p.cells.All() {
-		if shape := site.Place.Shape; shape != nil {
-			if covered(shape.Center.Lat, shape.Center.Lon) {
-				return false
-			}
-			swapped = swapped || covered(shape.Center.Lon, shape.Center.Lat)
-		}
-		if sample--; sample == 0 {
-			break
-		}
-	}
-	return swapped
 }
 
 // laterMethods can carry a location inside a dialog. ACK and BYE would cost a plugin call for nothing.
@@ -113,7 +77,7 @@ var laterMethods = []string{"INVITE", "UPDATE", "PUBLISH", "INFO", "MESSAGE", "P
 
 func (p *plugin) inspectFilters() []sdk.Filter {
 	headers := []string{geolocation}
-	if p.cells.Len() > 0 || len(p.lines) > 0 {
+	if p.cells.Len() > 0 || p.lines.Len() > 0 {
 		headers = append(headers, access.Headers...)
 	}
 	filters := []sdk.Filter{{All: sdk.Initial | sdk.Emergency}, {All: sdk.Initial | sdk.EmergencyRegistration}}

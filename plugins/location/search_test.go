@@ -1,9 +1,7 @@
 package location_test
 
 import (
-	"bytes"
 	"encoding/base64"
-	"log/slog"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -121,26 +119,6 @@ func TestBadSettingsNameTheirLine(t *testing.T) {
 	}
 	_, err := location.New(t.Context(), config(t, "cells: missing.csv"))
 	assert.ErrorContains(t, err, "missing.csv: no such file")
-}
-
-func TestWarnsOfACivicRuleForTests(t *testing.T) {
-	var log bytes.Buffer
-	c := config(t, "civic: [{match: {A1: X}, psap: tel:1, service: sos.test}]")
-	c.Log = slog.New(slog.NewTextHandler(&log, nil))
-	_, err := location.New(t.Context(), c)
-	require.NoError(t, err)
-	assert.Contains(t, log.String(), "never used")
-}
-
-func TestWarnsOfSwappedCoordinates(t *testing.T) {
-	for cells, warned := range map[string]bool{"swapped.csv": true, "cells.csv": false} {
-		var log bytes.Buffer
-		c := config(t, "boundaries: psaps.geojson\ncells: "+cells)
-		c.Log = slog.New(slog.NewTextHandler(&log, nil))
-		_, err := location.New(t.Context(), c)
-		require.NoError(t, err)
-		assert.Equal(t, warned, bytes.Contains(log.Bytes(), []byte("swapped")), cells)
-	}
 }
 
 func TestOnlyNewsReplacesThePlace(t *testing.T) {

@@ -13,6 +13,8 @@ import (
 // maxRNCSearches bounds the look-ups of one message that try every RNC.
 const maxRNCSearches = 2
 
+const wrongWidth = "the cell's id has the wrong width"
+
 // lookUpSites finds the cells and lines in the tables, in the order of the entries.
 func (s *search) lookUpSites() (findings []finding) {
 	add := func(e *access.Entry, f finding, site table.Site, known bool) {
@@ -59,7 +61,24 @@ func (s *search) findCell(e *access.Entry) (site table.Site, guess string, known
 	for id := range e.Respellings() {
 		if site, known = s.cells.Find(id); known {
 			e.Cell.PLMN, e.Cell.OtherPLMN = "", ""
-			return site, "the cell's id has the wrong width", true
+			return site, wrongWidth, true
+		}
+	}
+	if e.Cell.ID != (access.CellID{}) {
+		if site, sure, known := s.cells.FindInAnyArea(e.Cell.ID); known && sure {
+			e.Cell.OtherPLMN = ""
+			return site, "", true
+		} else if known {
+			return site, "took the cell with this id from another area, though the radio is not known", true
+		}
+		if site, known = s.cells.FindByGNodeB(e.Cell.ID); known {
+			return site, "guessed the length of the gNodeB's id", true
+		}
+	}
+	for id := range e.Respellings() {
+		if site, _, known = s.cells.FindInAnyArea(id); known {
+			e.Cell.PLMN, e.Cell.OtherPLMN = "", ""
+			return site, wrongWidth, true
 		}
 	}
 	if e.LacksRNC() && s.rncSearches < maxRNCSearches {

@@ -68,13 +68,16 @@ func Run(ctx context.Context, config sdk.Config) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	all, err := boundary.Load(s.Boundaries, s.Log)
+	all, err := boundary.Load(s.BoundaryFiles())
 	if err != nil {
 		return nil, err
 	}
-	cells, err := table.LoadCells(s.Cells, s.Log)
+	cells, err := table.LoadCells(s.CellFiles(), s.CellOptions())
 	if err != nil {
 		return nil, err
+	}
+	for _, warning := range slices.Concat(all.Receipts, cells.Receipts).Warnings() {
+		s.Log.Warn(warning)
 	}
 	now, report := time.Now(), &Report{Boundaries: []Boundary{}, Findings: []Finding{}}
 	layers := map[sos.Service][]*boundary.Boundary{}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/geo"
+	"github.com/mayday/mayday/plugins/location/internal/receipt"
 	"github.com/mayday/mayday/sdk/sos"
 )
 
@@ -29,7 +30,10 @@ func (b *Boundary) InForce(now time.Time) bool {
 // Set is all the boundaries, with an index for each service.
 type Set struct {
 	// All is in the order of the files.
-	All    []*Boundary
+	All []*Boundary
+	// Receipts has one for each file that Load read.
+	Receipts receipt.List
+
 	layers map[sos.Service]*layer
 }
 

@@ -1,9 +1,7 @@
 package boundary
 
 import (
-	"bytes"
 	"fmt"
-	"log/slog"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -16,6 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/plugins/location/internal/geo"
+	"github.com/mayday/mayday/plugins/location/internal/receipt"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
 )
@@ -33,13 +33,11 @@ func collection(features ...string) string {
 	return "{\"type\":\"FeatureCollection\",\"features\":[\n" + strings.Join(features, ",\n") + "\n]}"
 }
 
-func save(t testing.TB, content string) []string {
+func save(t testing.TB, content string) []textfile.File {
 	path := filepath.Join(t.TempDir(), "psaps.geojson")
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-	return []string{path}
+	return []textfile.File{{Path: path}}
 }
-
-var quiet = slog.New(slog.DiscardHandler)
 
 func names(set *Set, now time.Time) (found []string) {
 	footprint := geo.NewFootprint(&pidf.Shape{Center: pidf.Position{Lat: 50.5, Lon: 8.5}})
@@ -64,18 +62,11 @@ var sameBoundary = map[string]string{
 
 func TestReadsFilesAsTheyAreSaved(t *testing.T) {
 	for name, content := range sameBoundary {
-		set, err := Load(save(t, content), quiet)
+		set, err := Load(save(t, content))
 		require.NoError(t, err, name)
 		assert.Equal(t, []string{"Höhe"}, names(set, time.Now()), name)
 		assert.Equal(t, "sip:hill@psap.example", set.All[0].URI, name)
 	}
-}
-
-func TestSaysWhatItLeavesOut(t *testing.T) {
-	var log bytes.Buffer
-	_, err := Load(save(t, collection(feature(hill, square), feature(hill, "null"))), slog.New(slog.NewTextHandler(&log, nil)))
-	require.NoError(t, err)
-	assert.Regexp(t, "line 3, feature 2.*no polygon", log.String())
 }
 
 func TestErrorsNameTheLineAndTheCause(t *testing.T) {
@@ -96,7 +87,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		"Expire":                 feature(hill+`,"Expire":"01/02/2030"`, square),
 		"want a GeoJSON Feature": square,
 	} {
-		_, err := Load(save(t, collection(feature(hill, square), bad)), quiet)
+		_, err := Load(save(t, collection(feature(hill, square), bad)))
 		require.ErrorContains(t, err, "psaps.geojson: line 3", want)
 		assert.ErrorContains(t, err, want)
 	}
@@ -107,7 +98,7 @@ func TestHonoursEffectiveAndExpire(t *testing.T) {
 	for _, written := range []string{`"2030-03-01"`, `"2030-03-01T01:00:00+01:00"`, `"2030/03/01 00:00:00+00"`, `"2030-03-01T00:00:00.000"`, "1898553600000"} {
 		set, err := Load(save(t, collection(
 			feature(`"Name":"old","ServiceURI":"tel:+1","Expire":`+written, square),
-			feature(`"Name":"new","ServiceURI":"tel:+2","Effective":`+written, square))), quiet)
+			feature(`"Name":"new","ServiceURI":"tel:+2","Effective":`+written, square))))
 		require.NoError(t, err)
 		assert.Equal(t, []string{"old"}, names(set, change.Add(-time.Second)), written)
 		assert.Equal(t, []string{"new"}, names(set, change), written)
@@ -116,7 +107,7 @@ func TestHonoursEffectiveAndExpire(t *testing.T) {
 
 func TestTheSmallerOfTwoNestedBoundariesWins(t *testing.T) {
 	set, err := Load(save(t, collection(feature(hill, square), feature(`"Name":"campus","ServiceURI":"tel:+1"`,
-		`{"type":"Polygon","coordinates":[[[8.4,50.4],[8.6,50.4],[8.5,50.6]]]}`))), quiet)
+		`{"type":"Polygon","coordinates":[[[8.4,50.4],[8.6,50.4],[8.5,50.6]]]}`))))
 	require.NoError(t, err)
 	assert.Equal(t, []string{"campus", "Höhe"}, names(set, time.Now()))
 }
@@ -126,7 +117,7 @@ func FuzzRead(f *testing.F) {
 		f.Add([]byte(content))
 	}
 	f.Fuzz(func(t *testing.T, content []byte) {
-		var r reader
+		r := reader{receipt: &receipt.Receipt{}}
 		if r.read(content) == nil {
 			require.LessOrEqual(t, len(names(NewSet(r.boundaries), time.Now())), len(r.boundaries))
 			index := geo.NewIndex(Regions(r.boundaries))
@@ -157,11 +148,11 @@ func counties(count int) string {
 func BenchmarkBoundaries(b *testing.B) {
 	for _, count := range []int{3220, 32200} {
 		paths := save(b, counties(count))
-		set, err := Load(paths, quiet)
+		set, err := Load(paths)
 		require.NoError(b, err)
 		b.Run(fmt.Sprintf("load/%d", count), func(b *testing.B) {
 			for b.Loop() {
-				_, err := Load(paths, quiet)
+				_, err := Load(paths)
 				require.NoError(b, err)
 			}
 		})

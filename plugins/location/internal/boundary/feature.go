@@ -2,17 +2,14 @@ package boundary
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/mayday/mayday/plugins/location/internal/geo"
 	"github.com/mayday/mayday/plugins/location/internal/psap"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
 	"github.com/mayday/mayday/sdk/sos"
 )
 
@@ -21,64 +18,84 @@ var (
 	errOtherService = errors.New("its ServiceURN is not in the sos tree")
 )
 
-// properties are the fields of NENA's PsapPolygon that matter here.
-type properties struct {
-	ServiceURI, ServiceURN, Effective, Expire field
-	DsplayName, DisplayName, Name             field
+// entry is one feature of a file, with the value that it has for each field.
+type entry struct {
+	values   map[string]value
+	geometry *geometry
+	where    func() string
 }
 
-// field is a property of any JSON type, as trimmed text.
-type field string
-
-func (f *field) UnmarshalJSON(value []byte) error {
-	var text string
-	if json.Unmarshal(value, &text) != nil {
-		text = string(value)
-	}
-	*f = field(strings.TrimSpace(text))
-	return nil
-}
-
-type geometry struct {
-	Type        string
-	Coordinates json.RawMessage
-	Geometries  []*geometry
-}
-
-func (o *object) boundary() (*Boundary, error) {
-	p := &o.Properties
-	b := &Boundary{Service: sos.Any}
+func (r *reader) boundary(f *entry) (*Boundary, error) {
+	b := &Boundary{}
 	var err error
-	if p.ServiceURN != "" {
-		if b.Service, err = readService(string(p.ServiceURN)); err != nil {
-			return nil, err
-		}
+	if b.Service, err = r.service(f); err != nil {
+		return nil, err
 	}
-	if b.Region, err = o.Geometry.region(); err != nil {
+	if b.Region, err = f.geometry.region(); err != nil {
 		return nil, err
 	}
 	if len(b.Region) == 0 {
 		return nil, errNoArea
 	}
-	if p.ServiceURI == "" {
-		return nil, errors.New("it has no ServiceURI, the address of its PSAP")
+	uri := f.values[uriField]
+	if uri.text == "" {
+		return nil, errors.New("it has no ServiceURI, the address of its PSAP; name the property that holds it in columns.boundaries, or join a table of URIs with mayday import")
 	}
-	if b.URI, err = psap.URI(string(p.ServiceURI)); err != nil {
-		return nil, fmt.Errorf("ServiceURI: %w", err)
+	if b.URI, err = psap.URI(uri.text); err != nil {
+		return nil, fmt.Errorf("%s: %w", uri.property, err)
 	}
-	b.Name = cmp.Or(string(cmp.Or(p.DsplayName, p.DisplayName, p.Name)), b.URI)
-	if b.Effective, err = readTime(string(p.Effective)); err != nil {
-		return nil, fmt.Errorf("field Effective: %w", err)
+	b.Name = cmp.Or(textfile.Tidy(f.values[nameField].text), b.URI)
+	if b.Effective, err = r.time(f, effectiveField); err != nil {
+		return nil, err
 	}
-	if b.Expire, err = readTime(string(p.Expire)); err != nil {
-		return nil, fmt.Errorf("field Expire: %w", err)
+	if b.Expire, err = r.time(f, expireField); err != nil {
+		return nil, err
 	}
 	return b, nil
 }
 
-// readService tells a service that callers are not routed by from a misspelt one.
-func readService(urn string) (sos.Service, error) {
-	service := sos.ParseService(urn)
+// tolerate makes a warning of a bad value whose property may mean something else.
+func (r *reader) tolerate(f *entry, field string, err error) error {
+	v := f.values[field]
+	if v.rank < likelyRank {
+		return fmt.Errorf("field %s: %w", v.property, err)
+	}
+	r.receipt.Tally(fmt.Sprintf("the property %.60q is read as %s, but a value does not fit and is left out", v.property, field),
+		func() string { return fmt.Sprintf("%s: %v", f.where(), err) })
+	return nil
+}
+
+func (r *reader) time(f *entry, field string) (time.Time, error) {
+	t, err := ReadTime(f.values[field].text)
+	if err != nil {
+		err = r.tolerate(f, field, err)
+	}
+	return t, err
+}
+
+func (r *reader) service(f *entry) (sos.Service, error) {
+	urn := f.values[serviceField].text
+	if urn == "" {
+		return sos.Any, nil
+	}
+	service, err := ReadService(urn)
+	switch {
+	case errors.Is(err, errOtherService):
+		return "", err
+	case err != nil:
+		return sos.Any, r.tolerate(f, serviceField, err)
+	case !service.IsRegistered():
+		r.receipt.Tally(fmt.Sprintf("%.60s is not a registered service, so callers are unlikely to ask for it", service), f.where)
+	case !strings.HasSuffix(strings.TrimSuffix(strings.ReplaceAll(strings.ToLower(strings.Trim(urn, "<>")), ":", "."), ".psap"), string(service)):
+		r.receipt.Tally(fmt.Sprintf("%.60q is not a well-formed service, and is read as %s", urn, service), f.where)
+	}
+	return service, nil
+}
+
+// ReadService takes a URN, or its end such as sos.fire. It tells a service that callers are not routed by from a
+// misspelt one.
+func ReadService(urn string) (sos.Service, error) {
+	service := cmp.Or(sos.ParseService(urn), sos.ParseService(sos.Service(urn).URN()))
 	if service != "" && !service.IsTest() {
 		return service, nil
 	}
@@ -87,107 +104,5 @@ func readService(urn string) (sos.Service, error) {
 	if slices.Contains([]string{"test", "responder", "counseling", "servicelocator", "serviceagencylocator", "additionaldata"}, tree) {
 		return "", errOtherService
 	}
-	return "", fmt.Errorf("ServiceURN: %.80q is not a service URN such as urn:service:sos", urn)
-}
-
-// readTime takes ISO 8601, GDAL's form with slashes, and the milliseconds that ArcGIS writes. UTC is assumed.
-func readTime(text string) (time.Time, error) {
-	if text == "" || strings.EqualFold(strings.Trim(text, "<>"), "null") {
-		return time.Time{}, nil
-	}
-	if millis, err := strconv.ParseInt(text, 10, 64); err == nil && len(text) > 11 {
-		return time.UnixMilli(millis).UTC(), nil
-	}
-	iso := strings.Replace(strings.ReplaceAll(text, "/", "-"), " ", "T", 1)
-	for _, clock := range []string{"T15:04:05", "T15:04", ""} {
-		for _, zone := range []string{"Z07:00", "Z0700", "Z07", ""} {
-			if t, err := time.Parse(time.DateOnly+clock+zone, iso); err == nil {
-				return t, nil
-			}
-		}
-	}
-	return time.Time{}, fmt.Errorf("%.40q is not a time such as 2030-01-31T00:00:00Z", text)
-}
-
-func (g *geometry) region() (geo.Region, error) {
-	if g == nil {
-		return nil, nil
-	}
-	var region geo.Region
-	for _, member := range g.Geometries {
-		polygons, err := member.region()
-		if err != nil {
-			return nil, err
-		}
-		region = append(region, polygons...)
-	}
-	var polygons [][][]position
-	var err error
-	switch strings.ToLower(g.Type) {
-	case "polygon":
-		polygons = make([][][]position, 1)
-		err = json.Unmarshal(g.Coordinates, &polygons[0])
-	case "multipolygon":
-		err = json.Unmarshal(g.Coordinates, &polygons)
-	case "geometrycollection", "point", "multipoint", "linestring", "multilinestring":
-	default:
-		return nil, fmt.Errorf("%.40q is not a GeoJSON geometry type", g.Type)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the coordinates are not those of a %s: rings of [longitude, latitude]", g.Type)
-	}
-	crosses := slices.ContainsFunc(polygons, func(rings [][]position) bool {
-		return len(rings) > 0 && slices.ContainsFunc(rings[0], func(p position) bool { return math.Abs(p[0]) >= 90 && math.Abs(p[0]) <= 180 })
-	})
-	for _, polygon := range polygons {
-		rings := make([][]geo.Point, len(polygon))
-		for i := range polygon {
-			if rings[i], err = readRing(polygon[i], crosses); err != nil {
-				return nil, err
-			}
-		}
-		if len(rings) > 0 {
-			region = append(region, geo.NewPolygon(rings))
-		}
-	}
-	return region, nil
-}
-
-// position insists on two numbers, where a plain array would take a missing one as zero.
-type position geo.Point
-
-func (p *position) UnmarshalJSON(value []byte) error {
-	rest, isList := strings.CutPrefix(string(value), "[")
-	for i := range p {
-		var number string
-		var err error
-		number, rest, _ = strings.Cut(rest, ",")
-		if p[i], err = strconv.ParseFloat(strings.Trim(number, "]\" \t\r\n"), 64); err != nil || !isList {
-			return errors.New("not a position")
-		}
-	}
-	return nil
-}
-
-func readRing(positions []position, crosses bool) ([]geo.Point, error) {
-	if len(positions) < 3 {
-		return nil, errors.New("a ring has under three positions")
-	}
-	// Some tools draw across 180° by counting on past it.
-	widest := 180.0
-	if crosses {
-		widest = 360
-	}
-	ring := make([]geo.Point, len(positions), len(positions)+1)
-	for i, p := range positions {
-		switch lon, lat := math.Abs(p[0]), math.Abs(p[1]); {
-		case lon <= widest && lat <= 90:
-			ring[i] = p
-		case lon <= 90 && lat <= 180:
-			return nil, fmt.Errorf("%v cannot be WGS 84 longitude and latitude: the two look swapped", p)
-		default:
-			return nil, fmt.Errorf("[%.10g %.10g] cannot be WGS 84 longitude and latitude: reproject the file to EPSG:4326", p[0], p[1])
-		}
-	}
-	return ring, nil
+	return "", fmt.Errorf("%.80q is not a service URN such as urn:service:sos", urn)
 }

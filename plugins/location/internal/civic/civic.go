@@ -9,6 +9,7 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
 )
@@ -35,6 +36,28 @@ func (a Address) Covers(other Address) bool {
 	return len(a) > 0
 }
 
+// Spellings has the words that people write for an element, as textfile.Key gives them, parted by spaces.
+var Spellings = map[string]string{
+	"country": "countrycode countryiso",
+	"A1":      "state province stateprovince stateorprovince statecode bundesland",
+	"A2":      "county countyname parish bezirk landkreis",
+	"A3":      "city town municipality cityname citytown incmuni ort stadt gemeinde",
+	"PRD":     "predirectional predir stpredir",
+	"RD":      "street streetname stname road roadname straße strasse",
+	"STS":     "streetsuffix streettype stpostyp",
+	"POD":     "postdirectional postdir stposdir",
+	"HNO":     "housenumber houseno housenr housenum streetnumber streetno addressnumber addnumber hausnummer hausnr",
+	"HNS":     "housenumbersuffix housesuffix addnumsuf",
+	"LMK":     "landmark",
+	"FLR":     "floor etage stockwerk",
+	"NAM":     "occupant businessname",
+	"PC":      "zip zipcode postcode postalcode zippostalcode plz postleitzahl",
+	"BLD":     "building gebaude",
+	"UNIT":    "suite apartment apt",
+	"ROOM":    "roomnumber roomno raum",
+	"SEAT":    "desk",
+}
+
 // Elements spells the names of an operator's address as PIDF-LO does.
 func Elements(address map[string]string) (map[string]string, error) {
 	known := pidf.CivicElements()
@@ -42,7 +65,7 @@ func Elements(address map[string]string) (map[string]string, error) {
 	for name, value := range address {
 		i := slices.IndexFunc(known, func(element string) bool { return strings.EqualFold(element, name) })
 		if i < 0 {
-			return nil, fmt.Errorf("%q is not an element of a civic address, such as country, A1, A3, RD or PC", name)
+			return nil, fmt.Errorf("%q is not an element of a civic address, such as country, A1, A3, RD or PC%s", name, advice(name))
 		}
 		if strings.TrimSpace(value) == "" {
 			return nil, fmt.Errorf("%s has no value", name)
@@ -52,11 +75,22 @@ func Elements(address map[string]string) (map[string]string, error) {
 	return spelt, nil
 }
 
+func advice(name string) string {
+	for element, words := range Spellings {
+		if slices.Contains(strings.Fields(words), textfile.Key(name)) {
+			return "; write " + element
+		}
+	}
+	return ""
+}
+
 // Rule sends the addresses that it covers to a PSAP.
 type Rule struct {
 	Match     Address
 	Service   sos.Service
 	Name, URI string
+
+	keys map[string][2]string
 }
 
 // Rules has the most specific rule first.
@@ -64,6 +98,9 @@ type Rules []Rule
 
 // NewRules orders rules by their finest administrative level, then by their count of elements.
 func NewRules(rules []Rule) Rules {
+	for i := range rules {
+		rules[i].keys = rules[i].Match.keys()
+	}
 	slices.SortStableFunc(rules, func(a, b Rule) int { return b.Match.precision() - a.Match.precision() })
 	return rules
 }
@@ -80,13 +117,37 @@ func (a Address) precision() int {
 	return finest*100 + len(a)
 }
 
-// Find returns the rules of this very service that cover the address.
+// Find returns the rules of this very service that cover the address, whatever its accents. Of two that are as
+// fine, one that is spelt as the address is comes first: Münster is not Munster.
 func (rules Rules) Find(address Address, service sos.Service) []Rule {
 	var found []Rule
+	var keys map[string][2]string
 	for _, rule := range rules {
-		if rule.Service == service && rule.Match.Covers(address) {
+		if rule.Service != service {
+			continue
+		}
+		if keys == nil {
+			keys = address.keys()
+		}
+		if rule.resembles(keys) {
 			found = append(found, rule)
 		}
 	}
+	rank := func(rule Rule) int {
+		if rule.Match.Covers(address) {
+			return 2*rule.Match.precision() + 1
+		}
+		return 2 * rule.Match.precision()
+	}
+	slices.SortStableFunc(found, func(a, b Rule) int { return rank(b) - rank(a) })
 	return found
+}
+
+func (r *Rule) resembles(address map[string][2]string) bool {
+	for element, keys := range r.keys {
+		if other, has := address[element]; !has || !sameKeys(keys, other) {
+			return false
+		}
+	}
+	return len(r.keys) > 0
 }

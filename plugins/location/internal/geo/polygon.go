@@ -97,6 +97,15 @@ func (r Region) Area() float64 {
 	return area
 }
 
+// Box returns the region's bounds.
+func (r Region) Box() Box {
+	box := emptyBox
+	for _, polygon := range r {
+		box = box.union(polygon.box)
+	}
+	return box
+}
+
 // edge runs from west to east. Its weight is 1 when the inside lies below it, and -1 when above.
 type edge struct {
 	from, to Point

@@ -37,6 +37,9 @@ type Settings struct {
 	Boundaries      List                  `yaml:"boundaries"`
 	Cells           List                  `yaml:"cells"`
 	Lines           List                  `yaml:"lines"`
+	Columns         Columns               `yaml:"columns"`
+	Encoding        Lined[string]         `yaml:"encoding"`
+	GNodeBBits      Lined[int]            `yaml:"gnodeb_bits"`
 	Civic           []Lined[Rule]         `yaml:"civic"`
 	DefaultLocation *Lined[Place]         `yaml:"default_location"`
 	AddLocation     Lined[string]         `yaml:"add_location"`
@@ -48,6 +51,8 @@ type Settings struct {
 	LoST            Lined[LoST]           `yaml:"lost"`
 	LRF             Lined[Redirect]       `yaml:"lrf"`
 
+	// Warnings has what Rules found.
+	Warnings []string `yaml:"-"`
 	// Log is never nil.
 	Log    *slog.Logger `yaml:"-"`
 	config sdk.Config
@@ -121,6 +126,9 @@ func Read(config sdk.Config) (*Settings, error) {
 	if err := s.Quality.Value.Check(); err != nil {
 		return nil, s.fault(s.Quality.Line, "quality", err)
 	}
+	if err := s.checkFiles(); err != nil {
+		return nil, err
+	}
 	return s, nil
 }
 
@@ -136,11 +144,27 @@ func (s *Settings) Rules() (civic.Rules, error) {
 		if rules[i], err = entry.Value.read(); err != nil {
 			return nil, s.fault(entry.Line, "civic", err)
 		}
-		if rules[i].Service.IsTest() {
-			s.Log.Warn("a civic rule for a test service is never used; test calls go to routing.test_target", "line", entry.Line)
+		for _, doubt := range entry.Value.doubts(rules[i]) {
+			s.Warnings = append(s.Warnings, s.fault(entry.Line, "civic", errors.New(doubt)).Error())
 		}
 	}
 	return civic.NewRules(rules), nil
+}
+
+// doubts says why a rule may never take a call.
+func (r Rule) doubts(rule civic.Rule) (doubts []string) {
+	switch service := rule.Service; {
+	case service.IsTest():
+		doubts = append(doubts, "a rule for a test service is never used; test calls go to routing.test_target")
+	case !service.IsRegistered():
+		doubts = append(doubts, fmt.Sprintf("%s is not a registered service, so callers are unlikely to ask for it", service))
+	case r.Service != "" && !strings.HasSuffix(strings.TrimSuffix(strings.ToLower(r.Service), ".psap"), string(service)):
+		doubts = append(doubts, fmt.Sprintf("%q is not a well-formed service, and is read as %s", r.Service, service))
+	}
+	if country, has := rule.Match["country"]; has && len(country) != 2 {
+		doubts = append(doubts, fmt.Sprintf("callers give their country as two letters, such as AT or US, so %q matches none", country))
+	}
+	return doubts
 }
 
 func (r Rule) read() (civic.Rule, error) {

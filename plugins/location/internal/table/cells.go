@@ -1,187 +1,137 @@
 package table
 
 import (
+	"cmp"
+	"errors"
 	"hash/maphash"
 	"iter"
-	"log/slog"
 	"math"
 	"math/bits"
-	"runtime"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
+	"github.com/mayday/mayday/plugins/location/internal/receipt"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
 	"github.com/mayday/mayday/sdk/pidf"
 )
 
-const (
-	radioColumn = ownColumns + iota
-	mccColumn
-	mncColumn
-	areaColumn
-	cellColumn
-)
-
-var cellFormat = format{
-	columns: append(slices.Clone(siteColumns), [][]string{
-		{"radio", "rat"}, {"mcc"}, {"net", "mnc"}, {"area", "lac", "tac"}, {"cell", "cellid", "cid", "ci", "eci", "nci"},
-	}...),
-	required: []int{mccColumn, mncColumn, areaColumn, cellColumn, lonColumn, latColumn},
-	headerless: func(fields []string) []int {
-		if len(fields) < 8 {
-			return nil
-		}
-		// The numbers tell, so that a first row with a misspelt radio is an error and not a title.
-		if _, err := strconv.ParseUint(strings.TrimSpace(fields[1])+strings.TrimSpace(fields[2]), 10, 64); err != nil {
-			return nil
-		}
-		return []int{
-			radioColumn: 0, mccColumn: 1, mncColumn: 2, areaColumn: 3, cellColumn: 4,
-			lonColumn: 6, latColumn: 7, rangeColumn: 8, psapColumn: -1,
-		}
-	},
-}
-
-var radios = map[string]access.Radio{
-	"GSM": access.GSM, "GERAN": access.GSM, "2G": access.GSM,
-	"UMTS": access.UMTS, "UTRAN": access.UMTS, "WCDMA": access.UMTS, "3G": access.UMTS,
-	"LTE": access.LTE, "E-UTRAN": access.LTE, "4G": access.LTE, "NBIOT": access.LTE,
-	"NR": access.NR, "5G": access.NR, "CDMA": access.CDMA, "SAI": access.ServiceArea,
-}
+// UsualCellRange, in metres, stands in for a cell whose row gives none.
+const UsualCellRange = 2000
 
 // cellKey packs an id: radio in 3 bits, MCC and MNC in 10 each, and the cell in 36. CDMA's system id takes
-// the room of both MCC and MNC.
+// the room of both MCC and MNC. The bits above the radio are for looseNCI.
 type cellKey struct {
 	packed uint64
 	area   uint32
 }
 
+const (
+	sectorBitsShift = 59
+	// noArea is wider than any area code.
+	noArea = 1 << 24
+)
+
 func keyOf(id access.CellID) cellKey {
 	return cellKey{uint64(id.Radio)<<56 | uint64(id.MCC)<<46 | uint64(id.MNC)<<36 | id.Cell, id.Area}
 }
 
-// cell takes 32 bytes and holds no pointer, so the garbage collector never looks at it.
-type cell struct {
-	packed   uint64
-	area     uint32
-	lat, lon int32 // in units of 1e-7 degrees
-	metres   uint32
-	psap     uint32 // an index into Cells.psaps
+// isUniqueInNetwork holds for the radios whose cells need no area (TS 23.003 §19.6, §19.6A), and for rows that may be theirs.
+func isUniqueInNetwork(radio access.Radio) bool {
+	return radio == access.LTE || radio == access.NR || radio == access.AnyRadio
 }
 
-// chunkSize lets the table grow without being copied.
-const chunkSize = 4096
+// looseNCI stores a gNodeB and a sector without knowing where an NCI parts them: the sector gets the bits that it needs.
+func looseNCI(gNodeB, sector uint64) (number uint64, sectorBits int) {
+	sectorBits = max(bits.Len64(sector), nciBits-MaxGNodeBBits)
+	return gNodeB<<sectorBits | sector, sectorBits
+}
+
+// cell takes 32 bytes and holds no pointer, so the garbage collector never looks at it.
+type cell struct {
+	packed        uint64
+	area          uint32
+	lat, lon      int32 // in units of 1e-7 degrees
+	metres        uint32
+	psap          uint32 // an index into Cells.psaps
+	azimuth, beam uint16 // as row.sector gives them
+}
+
+func (c *cell) key() cellKey { return cellKey{c.packed, c.area} }
 
 // Cells is a table of cells.
 type Cells struct {
-	chunks []*[chunkSize]cell
-	count  int
-	psaps  []string
-	// slots is a hash table with linear probing. A slot holds a row's number plus one.
-	slots []uint32
-	seed  maphash.Seed
+	Receipts receipt.List
+	cellIndex
+	psaps    []string
+	hasLoose bool
 }
 
-// LoadCells reads tables in OpenCelliD's format. Of two rows for one cell, the later one holds.
-func LoadCells(paths []string, log *slog.Logger) (*Cells, error) {
-	c := &Cells{psaps: []string{""}, seed: maphash.MakeSeed()}
-	psaps := map[string]uint32{}
-	for _, path := range paths {
-		skipped := 0
-		err := cellFormat.read(path, func(r *row) error {
-			id, nameable := r.cellID()
-			center, radius := r.circle()
-			uri := r.psap()
-			if r.err != nil {
-				return r.err
-			}
-			if !nameable || uri == "" && center == (pidf.Position{}) {
-				skipped++
-				return nil
-			}
+// CellOptions says what a table may leave out.
+type CellOptions struct {
+	// GNodeBBits is the length of a gNodeB's id, or 0 where it is not known.
+	GNodeBBits int
+}
+
+// LoadCells reads tables in OpenCelliD's format or as radio planners keep them. Of two rows for one cell, the
+// later one holds.
+func LoadCells(files []textfile.File, options CellOptions) (*Cells, error) {
+	c := &Cells{psaps: []string{""}, cellIndex: cellIndex{seed: maphash.MakeSeed()}}
+	psaps, reader := map[string]uint32{}, cellReader{CellOptions: options}
+	var err error
+	c.Receipts, err = cellFormat.load(files, func(r *row) bool {
+		center, radius := r.circle() // first, since it shows the decimal mark
+		key, nameable := reader.readKey(r)
+		row := cell{
+			packed: key.packed, area: key.area, metres: uint32(math.Ceil(radius - 1e-6)),
+			lat: int32(math.Round(center.Lat * 1e7)), lon: int32(math.Round(center.Lon * 1e7)),
+		}
+		row.azimuth, row.beam = r.sector()
+		uri := r.uri(psapColumn)
+		switch {
+		case r.err != nil:
+		case c.count == maxCells:
+			r.err = errors.New("the tables have more than a billion cells")
+		case !nameable:
+			r.warn("a cell whose id no header can hold is left out")
+		case uri == "" && center == (pidf.Position{}):
+			r.warn("a cell with neither a position nor a PSAP is left out")
+		default:
 			if uri != "" && psaps[uri] == 0 {
 				psaps[uri], c.psaps = uint32(len(c.psaps)), append(c.psaps, uri)
 			}
-			c.add(cell{
-				packed: keyOf(id).packed, area: id.Area, metres: uint32(math.Ceil(radius)), psap: psaps[uri],
-				lat: int32(math.Round(center.Lat * 1e7)), lon: int32(math.Round(center.Lon * 1e7)),
-			})
-			return nil
-		})
-		if err != nil {
-			return nil, err
+			row.psap, c.hasLoose = psaps[uri], c.hasLoose || key.packed>>sectorBitsShift != 0
+			c.add(row)
+			return true
 		}
-		if skipped > 0 {
-			log.Warn("left out cells without a position, or with an id that no header can hold", "file", path, "count", skipped)
-		}
+		return false
+	})
+	if err != nil {
+		return nil, err
 	}
-	c.index()
+	c.index(c.warnOfTwins)
 	return c, nil
 }
 
-// index fills the hash table. It reads a batch of slots and their rows before it writes them, so that a large
-// table's cache misses overlap.
-func (c *Cells) index() {
-	const batch = 256
-	c.slots = make([]uint32, 1<<bits.Len(uint(c.count+c.count/2)))
-	key := func(i int) cellKey { return cellKey{c.row(i).packed, c.row(i).area} }
-	var places [batch]uint64
-	var taken [batch]uint32
-	for first := 0; first < c.count; first += batch {
-		size := min(batch, c.count-first)
-		for i := range size {
-			places[i] = maphash.Comparable(c.seed, key(first+i)) & uint64(len(c.slots)-1)
+// warnOfTwins tells of two rows of one file that give an id different places. A later file may correct an earlier one.
+func (c *Cells) warnOfTwins(earlier, later int) {
+	a, b := *c.row(earlier), *c.row(later)
+	id, first := b.id(), 0
+	cause := "a row replaces an earlier one for the same cell"
+	if a.area != b.area {
+		// Downloads keep a cell under each TAC that it has had, but no eNodeB has the id 0.
+		if !isUniqueInNetwork(id.Radio) || id.Cell >= 1<<eciSectorBits {
+			return
 		}
-		for i := range size {
-			taken[i] = c.slots[places[i]]
-		}
-		for i := range size {
-			taken[i] = c.row(int(max(taken[i], 1) - 1)).area
-		}
-		runtime.KeepAlive(&taken)
-		for i := range size {
-			*c.slot(key(first + i)) = uint32(first + i + 1)
-		}
+		cause = "cells of different areas have the same small id; if it is a sector, the eNodeB or gNodeB must be read too"
 	}
-}
-
-func (r *row) cellID() (id access.CellID, nameable bool) {
-	if name := r.text(radioColumn); name != "" {
-		var known bool
-		if id.Radio, known = radios[strings.ToUpper(name)]; !known {
-			r.fail(radioColumn, "GSM, UMTS, LTE, NR, CDMA or SAI")
+	for _, r := range c.Receipts {
+		if later < first+r.Count {
+			if earlier >= first && a != b {
+				r.Tally(cause, id.String)
+			}
+			return
 		}
-	}
-	mcc, mnc, area, number := r.whole(mccColumn), r.whole(mncColumn), r.whole(areaColumn), r.whole(cellColumn)
-	networks := int64(1000)
-	if id.Radio == access.CDMA {
-		mcc, networks = 0, 1<<15 // a header has no MCC for it
-	}
-	id.MCC, id.MNC, id.Area, id.Cell = uint16(mcc), uint16(mnc), uint32(area), uint64(number)
-	return id, min(mcc, mnc, area, number) >= 0 && max(mcc, mnc) < networks && area < 1<<24 && number < 1<<36
-}
-
-func (c *Cells) add(row cell) {
-	if c.count%chunkSize == 0 {
-		c.chunks = append(c.chunks, new([chunkSize]cell))
-	}
-	*c.row(c.count) = row
-	c.count++
-}
-
-func (c *Cells) row(i int) *cell { return &c.chunks[i/chunkSize][i%chunkSize] }
-
-// slot returns the key's slot, or the empty one where it belongs.
-func (c *Cells) slot(key cellKey) *uint32 {
-	for i := maphash.Comparable(c.seed, key); ; i++ {
-		slot := &c.slots[i&uint64(len(c.slots)-1)]
-		if *slot == 0 {
-			return slot
-		}
-		if row := c.row(int(*slot - 1)); row.packed == key.packed && row.area == key.area {
-			return slot
-		}
+		first += r.Count
 	}
 }
 
@@ -191,57 +141,123 @@ func (c *Cells) Len() int { return c.count }
 // PSAPs returns those that the rows name, each once.
 func (c *Cells) PSAPs() []string { return c.psaps[1:] }
 
-// Find looks a cell up.
-func (c *Cells) Find(id access.CellID) (Site, bool) {
-	radios := []access.Radio{id.Radio, access.AnyRadio}
-	switch id.Radio {
+// radiosFor lists the radios of the rows that can stand for a header's cell, the best first.
+func radiosFor(radio access.Radio) []access.Radio {
+	switch radio {
 	case access.AnyRadio:
-		radios = []access.Radio{access.LTE, access.UMTS, access.AnyRadio} // these two share a layout
+		return []access.Radio{access.LTE, access.UMTS, access.AnyRadio} // these two share a layout
 	case access.CDMA:
-		radios = radios[:1]
+		return []access.Radio{radio}
 	}
-	for _, id.Radio = range radios {
-		if slot := *c.slot(keyOf(id)); slot != 0 {
-			return c.site(c.row(int(slot - 1))), true
+	return []access.Radio{radio, access.AnyRadio}
+}
+
+// Find looks a cell up by all parts of its id.
+func (c *Cells) Find(id access.CellID) (Site, bool) {
+	for _, id.Radio = range radiosFor(id.Radio) {
+		if row := c.exact(keyOf(id)); row != nil {
+			return c.site(row), true
 		}
 	}
 	return Site{}, false
 }
 
-// FindWithoutRNC looks for the one UMTS cell of the area that has these 16 bits at the end of its id.
-func (c *Cells) FindWithoutRNC(id access.CellID) (Site, bool) {
-	var found uint32
-	for id.Radio = access.UMTS; id.Cell < 1<<28; id.Cell += 1 << 16 {
-		if slot := *c.slot(keyOf(id)); slot != 0 && found != 0 {
-			return Site{}, false
-		} else if slot != 0 {
-			found = slot
-		}
+// FindInAnyArea looks an LTE or NR cell up whatever its TAC. It is sure unless the row could be another cell.
+func (c *Cells) FindInAnyArea(id access.CellID) (site Site, sure, found bool) {
+	if !isUniqueInNetwork(id.Radio) {
+		return Site{}, false, false
 	}
-	if found == 0 {
+	asked := id.Radio
+	id.Radio = cmp.Or(asked, access.LTE)
+	if row, _ := c.latest(keyOf(id).packed); row != nil {
+		return c.site(row), asked != access.AnyRadio, true
+	}
+	// A row without a radio may be a GSM or UMTS cell, whose id other areas have too.
+	id.Radio = access.AnyRadio
+	if row, shared := c.latest(keyOf(id).packed); row != nil && (!shared || id.Cell >= 1<<16) {
+		return c.site(row), asked != access.AnyRadio && id.Cell >= 1<<16, true
+	}
+	return Site{}, false, false
+}
+
+// gNodeBLengths has the usual ones first.
+var gNodeBLengths = []int{24, 22, 28, 32, 23, 25, 26, 27, 29, 30, 31}
+
+// FindByGNodeB tries an NCI with each length of a gNodeB's id, among the rows that do not give theirs. A row of the
+// cell's own area comes first.
+func (c *Cells) FindByGNodeB(id access.CellID) (Site, bool) {
+	if id.Radio != access.NR || !c.hasLoose {
 		return Site{}, false
 	}
-	return c.site(c.row(int(found - 1))), true
+	var elsewhere *cell
+	for _, length := range gNodeBLengths {
+		loose, sectorBits := id, 0
+		loose.Cell, sectorBits = looseNCI(id.Cell>>(nciBits-length), id.Cell&(1<<(nciBits-length)-1))
+		key := keyOf(loose)
+		key.packed |= uint64(sectorBits) << sectorBitsShift
+		if row := c.exact(key); row != nil {
+			return c.site(row), true
+		}
+		if elsewhere == nil {
+			elsewhere, _ = c.latest(key.packed)
+		}
+	}
+	if elsewhere == nil {
+		return Site{}, false
+	}
+	return c.site(elsewhere), true
+}
+
+// FindWithoutRNC looks for the one UMTS cell of the area that has these 16 bits at the end of its id.
+func (c *Cells) FindWithoutRNC(id access.CellID) (Site, bool) {
+	var found *cell
+	for id.Radio = access.UMTS; id.Cell < 1<<28; id.Cell += 1 << 16 {
+		if row := c.exact(keyOf(id)); row != nil && found != nil {
+			return Site{}, false
+		} else if row != nil {
+			found = row
+		}
+	}
+	if found == nil {
+		return Site{}, false
+	}
+	return c.site(found), true
 }
 
 func (c *Cells) site(row *cell) Site {
 	center := pidf.Position{Lat: float64(row.lat) / 1e7, Lon: float64(row.lon) / 1e7}
-	return Site{Place: pidf.Location{Shape: shape(center, float64(row.metres)), Method: "Cell"}, PSAP: c.psaps[row.psap]}
+	covered := shape(center, float64(row.metres))
+	if covered != nil && row.beam > 0 {
+		covered = &pidf.Shape{
+			Kind: pidf.ArcBand, Center: center, OuterRadius: float64(cmp.Or(row.metres, UsualCellRange)),
+			StartAngle: float64((2*int(row.azimuth)-int(row.beam)+7200)%7200) / 20, OpeningAngle: float64(row.beam) / 10,
+		}
+	}
+	return Site{Place: pidf.Location{Shape: covered, Method: "Cell"}, PSAP: c.psaps[row.psap]}
+}
+
+// id unpacks the key. A looseNCI gets the most usual length that it fits.
+func (c *cell) id() access.CellID {
+	id := access.CellID{
+		Radio: access.Radio(c.packed >> 56 & 7), MCC: uint16(c.packed >> 46 & 1023), MNC: uint16(c.packed >> 36 & 1023),
+		Area: c.area % noArea, Cell: c.packed & (1<<36 - 1),
+	}
+	if id.Radio == access.CDMA {
+		id.MCC, id.MNC = 0, uint16(c.packed>>36)
+	}
+	if sectorBits := int(c.packed >> sectorBitsShift); sectorBits > 0 {
+		gNodeB, sector := id.Cell>>sectorBits, id.Cell&(1<<sectorBits-1)
+		fits := func(length int) bool { return gNodeB < 1<<length && sector < 1<<(nciBits-length) }
+		id.Cell = gNodeB<<(nciBits-gNodeBLengths[slices.IndexFunc(gNodeBLengths, fits)]) | sector
+	}
+	return id
 }
 
 // All yields the cells in the order of their rows.
 func (c *Cells) All() iter.Seq2[access.CellID, Site] {
 	return func(yield func(access.CellID, Site) bool) {
 		for i := range c.count {
-			row := c.row(i)
-			id := access.CellID{
-				Radio: access.Radio(row.packed >> 56), MCC: uint16(row.packed >> 46 & 1023), MNC: uint16(row.packed >> 36 & 1023),
-				Area: row.area, Cell: row.packed & (1<<36 - 1),
-			}
-			if id.Radio == access.CDMA {
-				id.MCC, id.MNC = 0, uint16(row.packed>>36)
-			}
-			if *c.slot(keyOf(id)) == uint32(i+1) && !yield(id, c.site(row)) {
+			if row := c.row(i); c.exact(row.key()) == row && !yield(row.id(), c.site(row)) {
 				return
 			}
 		}

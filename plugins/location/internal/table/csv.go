@@ -1,4 +1,3 @@
-// Package table reads the operator's tables of cells and of lines.
 package table
 
 import (
@@ -8,146 +7,127 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
+	"regexp"
 	"strings"
-	"unicode"
 
 	"github.com/mayday/mayday/plugins/location/internal/textfile"
 )
 
-// maxPreamble is how many lines of titles and notes may stand above a table.
-const maxPreamble = 50
+var separators = []rune{',', ';', '\t', '|'}
 
-// format describes a kind of table.
-type format struct {
-	// columns has the names of each column, the usual one first, as headerKey writes them.
-	columns  [][]string
-	required []int
-	// headerless, if set, returns the fields' places for a row that can begin a table without a header.
-	headerless func(fields []string) []int
-}
-
-// read passes on each row that is not blank.
-func (f *format) read(path string, take func(*row) error) error {
-	return textfile.Read(path, func(text *bufio.Reader) error {
-		r := &row{format: f}
-		start, err := f.findStart(text)
+func (l *loader) readCSV(text *bufio.Reader) error {
+	s, err := l.skipToRows(text)
+	if err != nil {
+		return err
+	}
+	r := l.begin(s, "")
+	r.separator = separators[s.reading]
+	reader := newReader(text, r.separator) // it reads from text itself, with no buffer of its own
+	for skipped, width := s.line, s.width; ; {
+		skipped += r.skipComments(text)
+		var syntax *csv.ParseError
+		fields, err := reader.Read()
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil
+		case errors.As(err, &syntax):
+			r.line = skipped + syntax.StartLine
+			err = r.reject(syntax.Err)
+		case err == nil:
+			line, _ := reader.FieldPos(0)
+			if len(fields) < width && !isBlank(fields) && !endedLine(text) {
+				l.receipt.Incomplete = fmt.Sprintf("the file seems cut short: line %d ends after %d of %d fields", skipped+line, len(fields), width)
+			}
+			width = len(fields)
+			err = r.pass(skipped+line, fields)
+		}
 		if err != nil {
 			return err
 		}
-		r.places = start.places
-		reader := newReader(text, start.separator)
-		for {
-			var syntax *csv.ParseError
-			switch r.fields, err = reader.Read(); {
-			case errors.Is(err, io.EOF):
-				return nil
-			case errors.As(err, &syntax):
-				return fmt.Errorf("line %d: %w", start.line+syntax.StartLine, syntax.Err)
-			case err != nil:
-				return err
-			case isBlank(r.fields):
-				continue
-			}
-			r.err = nil
-			if err = r.checkWidth(&start); err == nil {
-				err = take(r)
-			}
-			// Files that were joined repeat their header.
-			if err != nil && !slices.Equal(f.readHeader(r.fields), r.places) {
-				line, _ := reader.FieldPos(0)
-				return fmt.Errorf("line %d: %w", start.line+line, err)
-			}
-		}
-	})
+	}
 }
 
-func newReader(text io.Reader, separator rune) *csv.Reader {
-	reader := csv.NewReader(text)
-	reader.Comma, reader.Comment, reader.FieldsPerRecord, reader.ReuseRecord = separator, '#', -1, true
-	reader.TrimLeadingSpace = separator != '\t'
-	return reader
-}
-
-func isBlank(fields []string) bool {
-	return !slices.ContainsFunc(fields, func(field string) bool { return field != "\x1a" && strings.TrimSpace(field) != "" })
-}
-
-// start is where and how a table's rows begin.
-type start struct {
-	line      int // the count of lines before them
-	separator rune
-	places    []int // of each column among the fields, or -1
-	width     int   // the count of fields in the header or the first row
-}
-
-// findStart moves the reader to the first row.
-func (f *format) findStart(text *bufio.Reader) (start, error) {
+// skipToRows moves the reader past the header.
+func (l *loader) skipToRows(text *bufio.Reader) (start, error) {
 	head, err := text.Peek(textfile.PeekSize)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return start{}, err
 	}
-	complaint := fmt.Errorf("line 1: found no header row with the columns %s", f.names(f.required))
-	number, offset, fewest := 0, 0, len(f.required)
-	for line := range bytes.Lines(head) {
-		for _, separator := range ",;\t|" {
-			reader := newReader(bytes.NewReader(bytes.TrimLeft(line, "#")), separator)
-			fields, _ := reader.Read() // a line that is not CSV is a title
-			places := f.readHeader(fields)
-			missing := slices.DeleteFunc(slices.Clone(f.required), func(column int) bool { return places[column] >= 0 })
-			if len(missing) == 0 {
-				_, err := text.Discard(offset + len(line))
-				return start{number + 1, separator, places, len(fields)}, err
-			}
-			if len(missing) < fewest {
-				fewest, complaint = len(missing), fmt.Errorf("line %d: the header row lacks %s", number+1, f.names(missing))
-			}
-			// Under a header that lacks a column, the order of the fields is anyone's guess.
-			if f.headerless == nil || fewest < len(f.required)-1 || line[0] == '#' {
-				continue
-			}
-			if places = f.headerless(fields); places != nil {
-				_, err := text.Discard(offset)
-				return start{number, separator, places, len(fields)}, err
-			}
+	var lines [][][]string
+	ends := []int{0}
+	for rest := head; len(rest) > 0 && len(lines) <= maxPreamble; {
+		record := firstRecord(rest)
+		readings := make([][]string, len(separators))
+		for i, separator := range separators {
+			readings[i], _ = newReader(bytes.NewReader(record), separator).Read() // what is not CSV is a title
 		}
-		if number, offset = number+1, offset+len(line); number > maxPreamble {
-			break
-		}
+		rest = rest[len(record):]
+		lines, ends = append(lines, readings), append(ends, len(head)-len(rest))
 	}
-	return start{}, complaint
+	s, err := l.findStart(lines, l.named)
+	if err != nil {
+		if format := textfile.Identify(head); format != nil {
+			err = format
+		}
+		return s, err
+	}
+	end := ends[s.line]
+	s.line = bytes.Count(head[:end], []byte("\n"))
+	_, err = text.Discard(end)
+	return s, err
 }
 
-func (f *format) names(columns []int) string {
-	names := make([]string, len(columns))
-	for i, column := range columns {
-		names[i] = f.columns[column][0]
-	}
-	return strings.Join(names, ", ")
-}
+// wrappedRecord is a record whose quoted fields may hold a line break, as a heading that was wrapped in its cell does.
+var wrappedRecord = regexp.MustCompile(`^(("[^"\n]*(\n[^"\n]*)?"|[^"\n,;\t|]*)[,;\t|])+("[^"\n]*(\n[^"\n]*)?"|[^"\n,;\t|]*)\r?\n`)
 
-func (f *format) readHeader(fields []string) []int {
-	keys := make([]string, len(fields))
-	for i, field := range fields {
-		keys[i] = headerKey(field)
+func firstRecord(text []byte) []byte {
+	line := text
+	if end := bytes.IndexByte(text, '\n'); end >= 0 {
+		line = text[:end+1]
 	}
-	places := make([]int, len(f.columns))
-	for column, names := range f.columns {
-		for _, name := range names {
-			if places[column] = slices.Index(keys, name); places[column] >= 0 {
-				break
-			}
+	if bytes.Count(line, []byte(`"`))%2 == 1 {
+		if record := wrappedRecord.Find(text); record != nil {
+			return record
 		}
 	}
-	return places
+	return line
 }
 
-// headerKey keeps the letters and digits of a heading, in lower case.
-func headerKey(heading string) string {
-	return strings.Map(func(c rune) rune {
-		if unicode.IsLetter(c) || unicode.IsDigit(c) {
-			return unicode.ToLower(c)
+func newReader(text io.Reader, separator rune) *csv.Reader {
+	reader := csv.NewReader(text)
+	reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = separator, -1, true
+	reader.TrimLeadingSpace = separator != '\t'
+	return reader
+}
+
+// skipComments passes over empty lines and those that begin with #, and counts them.
+func (r *row) skipComments(text *bufio.Reader) (lines int) {
+	for ; ; lines++ {
+		head, _ := text.Peek(2) // a fault comes back with the next read
+		if len(head) == 0 || head[0] != '#' && head[0] != '\n' && string(head) != "\r\n" {
+			return lines
 		}
-		return -1
-	}, heading)
+		line, _ := text.ReadString('\n')
+		first, _, _ := strings.Cut(line, string(r.separator))
+		if line[0] == '#' && isSheetError(first) {
+			r.receipt.Tally("a row that begins with # is a comment, and is left out", func() string { return fmt.Sprintf("%.40q", first) })
+		} else if line[0] == '#' && !r.commented {
+			r.commented = true
+			r.receipt.Note("lines that begin with # are not read, such as %.40q", strings.TrimSpace(line))
+		}
+	}
+}
+
+// isSheetError tells #N/A, #REF! and their like, which nobody means as a comment.
+func isSheetError(field string) bool {
+	return textfile.IsAbsent(field) || strings.HasSuffix(field, "!") || strings.HasSuffix(field, "?")
+}
+
+// endedLine tells whether the last record had a line end.
+func endedLine(text *bufio.Reader) bool {
+	if text.UnreadByte() != nil {
+		return true
+	}
+	last, _ := text.ReadByte() // it was just put back
+	return last == '\n'
 }

@@ -2,139 +2,96 @@ package table
 
 import (
 	"fmt"
-	"math"
-	"regexp"
-	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/mayday/mayday/plugins/location/internal/psap"
-	"github.com/mayday/mayday/sdk/pidf"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
 )
 
-// The columns that every table begins with.
-const (
-	latColumn = iota
-	lonColumn
-	rangeColumn
-	psapColumn
-	ownColumns
-)
-
-var siteColumns = [][]string{
-	{"lat", "latitude"}, {"lon", "lng", "long", "longitude"}, {"range", "rangem", "radius", "radiusm"}, {"psap", "serviceuri"},
-}
-
-// Site is what a table says of a cell or a line.
-type Site struct {
-	// Place has neither a shape nor an address when the row gives only a PSAP.
-	Place pidf.Location
-	// PSAP, if set, answers for the site wherever it lies.
-	PSAP string
-}
-
-// row reads fields by their column. It keeps the first error.
+// row reads the fields of one record by their column. It keeps the first error.
 type row struct {
-	*format
-	places []int
-	fields []string
-	err    error
+	*loader
+	start
+	sheet     string // begins each place in a workbook
+	separator rune   // 0 in a workbook
+	unread    []int  // the places of the fields that no column has
+	lacksPSAP bool
+	commented bool
+	// decimalMark is that of the last position which had one.
+	decimalMark byte
+
+	rows, line int
+	fields     []string
+	err        error
 }
 
-// checkWidth catches a separator inside a field, which would shift all that follow.
-func (r *row) checkWidth(s *start) error {
-	if len(r.fields) > s.width && !isBlank(r.fields[s.width:]) {
-		return fmt.Errorf("%d fields where the table has %d: put quotes around a value that holds %q", len(r.fields), s.width, s.separator)
-	}
-	return nil
-}
-
-func (r *row) text(column int) string {
-	if place := r.places[column]; place >= 0 && place < len(r.fields) {
+// field returns a value as the file has it, but for spaces around it.
+func (r *row) field(column int) string {
+	if place := r.bindings[column].place; place >= 0 && place < len(r.fields) {
 		return strings.TrimSpace(r.fields[place])
 	}
 	return ""
 }
 
-func (r *row) fail(column int, want string) {
-	if r.err == nil {
-		r.err = fmt.Errorf("column %s: want %s, got %.40q", r.columns[column][0], want, r.text(column))
-	}
-}
-
-var (
-	grouped       = regexp.MustCompile(`^[1-9]\d{0,2}([., '’\x{a0}\x{202f}]\d{3})+([.,]\d+)?$`)
-	groupingMarks = strings.NewReplacer(" ", "", "'", "", "’", "", "\u00a0", "", "\u202f", "")
-)
-
-// number reads a number as a spreadsheet may have written it. The latitude tells which the decimal mark is.
-func (r *row) number(column int) (float64, bool) {
-	text := r.text(column)
-	if column != latColumn && column != lonColumn {
-		if whole, err := strconv.ParseUint(text, 10, 53); err == nil {
-			return float64(whole), true
-		}
-		if grouping := ","; grouped.MatchString(text) {
-			if strings.Contains(r.text(latColumn), ",") {
-				grouping = "."
-			}
-			text = groupingMarks.Replace(strings.ReplaceAll(text, grouping, ""))
-		}
-	}
-	text = strings.Replace(strings.Replace(strings.TrimPrefix(text, "'"), ",", ".", 1), "−", "-", 1)
-	value, err := strconv.ParseFloat(text, 64)
-	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
-}
-
-func (r *row) whole(column int) int64 {
-	if plain, err := strconv.Atoi(r.text(column)); err == nil {
-		return int64(plain)
-	}
-	value, ok := r.number(column)
-	if strings.ContainsAny(r.text(column), "eE") {
-		r.fail(column, "a decimal number with all its digits")
-	} else if !ok || value != math.Trunc(value) || math.Abs(value) > 1<<53 {
-		r.fail(column, "a whole decimal number")
-	}
-	return int64(value)
-}
-
-// circle reads the position and the range. A row may leave both empty, or put zeros for the position.
-func (r *row) circle() (center pidf.Position, radius float64) {
-	if r.text(latColumn) == "" && r.text(lonColumn) == "" {
-		return center, 0
-	}
-	var ok bool
-	if center.Lat, ok = r.number(latColumn); !ok || math.Abs(center.Lat) > 90 {
-		r.fail(latColumn, "a latitude from -90 to 90")
-	}
-	if center.Lon, ok = r.number(lonColumn); !ok || math.Abs(center.Lon) > 180 {
-		r.fail(lonColumn, "a longitude from -180 to 180")
-	}
-	if r.text(rangeColumn) != "" {
-		if radius, ok = r.number(rangeColumn); !ok || radius < 0 || radius > 20e6 {
-			r.fail(rangeColumn, "metres from 0 to 20000000")
-		}
-	}
-	return center, radius
-}
-
-func (r *row) psap() string {
-	if r.text(psapColumn) == "" {
+// text returns a value in UTF-8, or "" for one that stands for none.
+func (r *row) text(column int) string {
+	text := r.field(column)
+	if text == "" {
 		return ""
 	}
-	uri, err := psap.URI(r.text(psapColumn))
-	if err != nil {
-		r.fail(psapColumn, "a sip:, sips: or tel: URI")
+	if !utf8.ValidString(text) {
+		text = r.repair(column, text)
 	}
-	return uri
+	if len(text) > 3 && strings.HasPrefix(text, `="`) && strings.HasSuffix(text, `"`) { // so a CSV keeps zeros in Excel
+		text = text[2 : len(text)-1]
+	}
+	if textfile.IsAbsent(text) {
+		return ""
+	}
+	return text
 }
 
-func shape(center pidf.Position, radius float64) *pidf.Shape {
-	switch {
-	case center == pidf.Position{}:
-		return nil
-	case radius == 0:
-		return &pidf.Shape{Kind: pidf.Point, Center: center}
+func (r *row) repair(column int, text string) string {
+	text, western := textfile.Repair(text)
+	if !western {
+		r.complain(column, fmt.Errorf("the text is in a legacy code page other than Windows-1252; %s", textfile.EncodingAdvice))
+		return ""
 	}
-	return &pidf.Shape{Kind: pidf.Circle, Center: center, Radius: radius}
+	if !r.legacy {
+		r.legacy = true
+		r.receipt.Note("the text is not UTF-8, and is read as Windows-1252, as in %.40q; if that is wrong, set encoding", text)
+	}
+	return strings.TrimSpace(text)
+}
+
+// fail refuses the row for a value that does not fit. In a doubtful column it only warns.
+func (r *row) fail(column int, want string) {
+	value, _ := textfile.Repair(r.field(column))
+	r.complain(column, fmt.Errorf("want %s, got %.40q", want, value))
+}
+
+func (r *row) complain(column int, err error) {
+	name := r.columns[column].name()
+	if b := r.bindings[column]; b.doubtful {
+		r.receipt.Tally(fmt.Sprintf("the column %.60q is read as %s, but a value does not fit and is left out", r.heading(b.place), name),
+			func() string { return fmt.Sprintf("%s: %v", r.where(), err) })
+	} else if r.err == nil {
+		r.err = fmt.Errorf("column %s: %w", name, err)
+	}
+}
+
+// warn tells of a cause that many rows may share.
+func (r *row) warn(cause string) { r.receipt.Tally(cause, r.where) }
+
+func (r *row) uri(column int) string {
+	text := r.text(column)
+	if text == "" {
+		return ""
+	}
+	uri, err := psap.URI(text)
+	if err != nil {
+		r.fail(column, "a sip:, sips: or tel: URI")
+	}
+	return uri
 }

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
-	"log/slog"
 	"maps"
 	"os"
 	"path/filepath"
@@ -18,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
 	"github.com/mayday/mayday/sdk/pidf"
 )
 
@@ -27,14 +27,13 @@ const (
 )
 
 var (
-	quiet = slog.New(slog.DiscardHandler)
-	id    = access.CellID{Radio: access.NR, MCC: 262, MNC: 2, Area: 4100, Cell: 1<<36 - 1}
+	id = access.CellID{Radio: access.NR, MCC: 262, MNC: 2, Area: 4100, Cell: 1<<36 - 1}
 )
 
-func save(t testing.TB, content string) []string {
+func save(t testing.TB, content string) []textfile.File {
 	path := filepath.Join(t.TempDir(), "table.csv")
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-	return []string{path}
+	return []textfile.File{{Path: path}}
 }
 
 func savedForms(t testing.TB) map[string]string {
@@ -71,7 +70,7 @@ func savedForms(t testing.TB) map[string]string {
 func TestReadsCellsAsTheyAreSaved(t *testing.T) {
 	want := Site{Place: pidf.Location{Method: "Cell", Shape: &pidf.Shape{Kind: pidf.Circle, Center: pidf.Position{Lat: 50.5, Lon: -8.125}, Radius: 1500}}}
 	for name, content := range savedForms(t) {
-		cells, err := LoadCells(save(t, content), quiet)
+		cells, err := LoadCells(save(t, content), CellOptions{})
 		require.NoError(t, err, name)
 		site, _ := cells.Find(id)
 		assert.Equal(t, want, site, name)
@@ -95,13 +94,13 @@ func TestCellErrorsNameTheLineAndTheCause(t *testing.T) {
 		"this is a workbook":                  "PK\x03\x04",
 		"unexpected EOF":                      savedForms(t)["gzip"][:40],
 	} {
-		_, err := LoadCells(save(t, content), quiet)
+		_, err := LoadCells(save(t, content), CellOptions{})
 		assert.ErrorContains(t, err, "table.csv: "+want)
 	}
 }
 
 func TestEveryPartOfTheKeyCounts(t *testing.T) {
-	cells, err := LoadCells(generate(t, 10000), quiet)
+	cells, err := LoadCells(generate(t, 10000), CellOptions{})
 	require.NoError(t, err)
 	all := maps.Collect(cells.All())
 	require.Len(t, all, 10000)
@@ -128,7 +127,7 @@ func TestReadsLines(t *testing.T) {
 	site, _ = lines.Find(access.LineKey("dsl 7/1"))
 	assert.Equal(t, Site{PSAP: "tel:+4930123", Place: pidf.Location{Method: "Wiremap", Civic: map[string]string{"country": "DE", "A3": "Gießen"}}}, site)
 
-	for want, row := range map[string]string{"legacy code page": "a,Gie\xdfen", "no position, no address": "a,", "as text": "1.2345E+11,Bonn"} {
+	for want, row := range map[string]string{"legacy code page": "a,\xcc\xee\xf1\xea\xe2\xe0", "no position, no address": "a,", "as text": "1.2345E+11,Bonn"} {
 		_, err := LoadLines(save(t, "line,A3\n"+row))
 		assert.ErrorContains(t, err, want)
 	}
@@ -141,23 +140,26 @@ func FuzzLoad(f *testing.F) {
 	f.Add([]byte("line,lat,lon,A3\na,1,2,b\n"))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		paths := save(t, string(content))
-		if cells, err := LoadCells(paths, quiet); err == nil {
+		if cells, err := LoadCells(paths, CellOptions{}); err == nil {
 			for id := range cells.All() {
-				_, found := cells.Find(id)
-				require.True(t, found)
+				_, exact := cells.Find(id)
+				_, _, elsewhere := cells.FindInAnyArea(id)
+				_, loose := cells.FindByGNodeB(id)
+				require.True(t, exact || elsewhere || loose)
 			}
 		}
-		lines, _ := LoadLines(paths)
-		for key := range lines {
-			_, found := lines.Find(key)
-			require.True(t, found)
+		if lines, err := LoadLines(paths); err == nil {
+			for key := range lines.All() {
+				_, found := lines.Find(key)
+				require.True(t, found)
+			}
 		}
 	})
 }
 
-func generate(t testing.TB, count int) []string {
+func generate(t testing.TB, count int) []textfile.File {
 	paths := save(t, "")
-	file, err := os.Create(paths[0])
+	file, err := os.Create(paths[0].Path)
 	require.NoError(t, err)
 	out := bufio.NewWriter(file)
 	fmt.Fprint(out, header)
@@ -177,7 +179,7 @@ func BenchmarkLoadCells(b *testing.B) {
 			var cells *Cells
 			for b.Loop() {
 				var err error
-				cells, err = LoadCells(paths, quiet)
+				cells, err = LoadCells(paths, CellOptions{})
 				require.NoError(b, err)
 			}
 			var memory runtime.MemStats

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 
+	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
@@ -17,20 +18,55 @@ import (
 // PeekSize is how far the reader that Read passes on can look ahead.
 const PeekSize = 64 << 10
 
-// Read passes on the file's text in UTF-8, unpacked, with no byte-order mark and with lines that end in LF or
-// CRLF. An error begins with the path.
-func Read(path string, read func(text *bufio.Reader) error) error {
-	file, err := os.Open(path)
+// File is one of the operator's files, with what the config says of it.
+type File struct {
+	Path string
+	// Encoding names the code page of a file that is not Unicode. Without it, [Repair] takes Windows-1252.
+	Encoding string
+	// Columns gives the file's own heading for some of our columns or properties. An empty one leaves it unread.
+	Columns map[string]string
+}
+
+// Read passes on the file's text, unpacked, with no byte-order mark and with lines that end in LF or CRLF. It is
+// UTF-8 unless the file has a code page that Encoding does not name. An error begins with the path.
+func (f File) Read(read func(text *bufio.Reader) error) error {
+	if f.Encoding == "" {
+		return f.read(read)
+	}
+	page, err := CodePage(f.Encoding)
+	if err != nil {
+		return err
+	}
+	isUnicode := f.read(func(text *bufio.Reader) error {
+		_, err := io.Copy(io.Discard, transform.NewReader(text, encoding.UTF8Validator))
+		return err
+	}) == nil
+	return f.read(func(text *bufio.Reader) error {
+		if !isUnicode {
+			text = bufio.NewReaderSize(page.NewDecoder().Reader(text), PeekSize)
+		}
+		return read(text)
+	})
+}
+
+func (f File) read(read func(text *bufio.Reader) error) error {
+	file, err := os.Open(f.Path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	text, err := decode(file)
+	var text *bufio.Reader
+	if err = identifyWhole(file); err == nil {
+		text, err = decode(file)
+	}
 	if err == nil {
 		err = read(text)
 	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		err = fmt.Errorf("%w: the file is cut short", err)
+	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", f.Path, err)
 	}
 	return nil
 }
@@ -49,12 +85,14 @@ func decode(source io.Reader) (*bufio.Reader, error) {
 		}
 		wrap(unpacked)
 	}
-	switch head, _ := text.Peek(2); {
-	case begins("PK\x03\x04"), begins("\xd0\xcf\x11\xe0"):
-		return nil, errors.New("this is a workbook or a ZIP archive; save or unpack it as text")
+	head, _ := text.Peek(sniffSize)
+	if format := identifyBinary(head); format != nil {
+		return nil, format
+	}
+	switch {
 	case begins("\xff\xfe\x00\x00"), begins("\x00\x00"):
 		return nil, errors.New("this is UTF-32 or not text; save it as UTF-8")
-	case begins("\xff\xfe"), len(head) == 2 && head[1] == 0:
+	case begins("\xff\xfe"), len(head) >= 2 && head[1] == 0:
 		wrap(transform.NewReader(text, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder()))
 	case begins("\xfe\xff"), begins("\x00"):
 		wrap(transform.NewReader(text, unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder()))

@@ -1,0 +1,61 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/mayday/mayday/plugins/location/internal/boundary"
+	"github.com/mayday/mayday/plugins/location/internal/table"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
+)
+
+// Columns gives the operator's own heading for each of our columns and properties that needs one.
+type Columns struct {
+	Boundaries Lined[map[string]string] `yaml:"boundaries"`
+	Cells      Lined[map[string]string] `yaml:"cells"`
+	Lines      Lined[map[string]string] `yaml:"lines"`
+}
+
+func (s *Settings) checkFiles() error {
+	var errs []error
+	check := func(line int, key string, err error) {
+		if err != nil {
+			errs = append(errs, s.fault(line, key, err))
+		}
+	}
+	check(s.Columns.Boundaries.Line, "columns.boundaries", boundary.CheckColumns(s.Columns.Boundaries.Value))
+	check(s.Columns.Cells.Line, "columns.cells", table.CheckCellColumns(s.Columns.Cells.Value))
+	check(s.Columns.Lines.Line, "columns.lines", table.CheckLineColumns(s.Columns.Lines.Value))
+	if s.Encoding.Value != "" {
+		_, err := textfile.CodePage(s.Encoding.Value)
+		check(s.Encoding.Line, "encoding", err)
+	}
+	if bits := s.GNodeBBits.Value; bits != 0 && (bits < table.MinGNodeBBits || bits > table.MaxGNodeBBits) {
+		check(s.GNodeBBits.Line, "gnodeb_bits", fmt.Errorf("want %d to %d, got %d", table.MinGNodeBBits, table.MaxGNodeBBits, bits))
+	}
+	return errors.Join(errs...)
+}
+
+func (s *Settings) files(paths List, columns map[string]string) []textfile.File {
+	var files []textfile.File
+	for _, path := range paths {
+		files = append(files, textfile.File{Path: path, Encoding: s.Encoding.Value, Columns: columns})
+	}
+	return files
+}
+
+// BoundaryFiles says how to read the boundaries.
+func (s *Settings) BoundaryFiles() []textfile.File {
+	return s.files(s.Boundaries, s.Columns.Boundaries.Value)
+}
+
+// CellFiles says how to read the cells.
+func (s *Settings) CellFiles() []textfile.File { return s.files(s.Cells, s.Columns.Cells.Value) }
+
+// LineFiles says how to read the lines.
+func (s *Settings) LineFiles() []textfile.File { return s.files(s.Lines, s.Columns.Lines.Value) }
+
+// CellOptions has what the tables of cells may leave out.
+func (s *Settings) CellOptions() table.CellOptions {
+	return table.CellOptions{GNodeBBits: s.GNodeBBits.Value}
+}

@@ -1,0 +1,67 @@
+package location
+
+import (
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/mayday/mayday/plugins/location/internal/boundary"
+	"github.com/mayday/mayday/plugins/location/internal/geo"
+	"github.com/mayday/mayday/plugins/location/internal/receipt"
+	"github.com/mayday/mayday/plugins/location/internal/table"
+	"github.com/mayday/mayday/sdk/pidf"
+	"github.com/mayday/mayday/sdk/sos"
+)
+
+func (p *plugin) receipts() receipt.List {
+	return slices.Concat(p.boundaries.Receipts, p.cells.Receipts, p.lines.Receipts)
+}
+
+// psaps lists the URIs and the names in the local data, each once.
+func (p *plugin) psaps() (uris, names []string) {
+	uris = slices.Concat(p.cells.PSAPs(), p.lines.PSAPs())
+	for _, b := range p.boundaries.All {
+		uris, names = append(uris, b.URI), append(names, b.Name)
+	}
+	for _, rule := range p.rules {
+		if uris = append(uris, rule.URI); rule.Name != "" {
+			names = append(names, rule.Name)
+		}
+	}
+	slices.Sort(uris)
+	slices.Sort(names)
+	return slices.Compact(uris), slices.Compact(names)
+}
+
+// warnings adds what only the files together can show to those of each one.
+func (p *plugin) warnings() []string {
+	return slices.Concat(p.doubts, p.receipts().Warnings(), checkFit(p, "cells", p.cells.All()), checkFit(p, "lines", p.lines.All()))
+}
+
+// checkFit warns of a table that has no position in any boundary. That catches swapped coordinates that are both under 90°.
+func checkFit[ID any](p *plugin, kind string, sites iter.Seq2[ID, table.Site]) []string {
+	now := time.Now()
+	covered := func(lat, lon float64) bool {
+		footprint := geo.NewFootprint(&pidf.Shape{Kind: pidf.Point, Center: pidf.Position{Lat: lat, Lon: lon}})
+		return len(p.boundaries.Find(&footprint, sos.Any, now)) > 0
+	}
+	if !slices.ContainsFunc(p.boundaries.All, func(b *boundary.Boundary) bool { return b.Service == sos.Any && b.InForce(now) }) {
+		return nil
+	}
+	swapped, outside := false, false
+	for _, site := range sites {
+		if shape := site.Place.Shape; shape != nil && site.PSAP == "" {
+			if covered(shape.Center.Lat, shape.Center.Lon) {
+				return nil
+			}
+			outside, swapped = true, swapped || covered(shape.Center.Lon, shape.Center.Lat)
+		}
+	}
+	switch {
+	case swapped:
+		return []string{"the " + kind + " lie in no boundary, but would with latitude and longitude swapped; GeoJSON puts longitude first"}
+	case outside && p.servers.LoST == nil && p.servers.LRF == nil:
+		return []string{"none of the " + kind + " lies in a boundary for sos, so their calls go to the default PSAP"}
+	}
+	return nil
+}
