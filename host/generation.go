@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -31,6 +32,8 @@ type generation struct {
 	users  atomic.Int64
 	// snapshots is the plugins' sdk.Config.SnapshotDir.
 	snapshots string
+	data      []DataStatus
+	warnings  []string
 }
 
 func (h *Host) acquire() *generation {
@@ -61,19 +64,25 @@ func (g *generation) retire() {
 }
 
 // Reload reads the config, the policy and the plugins' data anew and switches to them in one step, with no
-// message dropped. After an error the old state goes on serving.
-func (h *Host) Reload(ctx context.Context) error {
+// message dropped. After an error the old state goes on serving. It is an error if data that had entries now has
+// none, or is no longer complete.
+func (h *Host) Reload(ctx context.Context) error { return h.reloadOnce(ctx, false) }
+
+// ReloadStrict is Reload for which any warning on the config or the data is an error.
+func (h *Host) ReloadStrict(ctx context.Context) error { return h.reloadOnce(ctx, true) }
+
+func (h *Host) reloadOnce(ctx context.Context, strict bool) error {
 	h.changing.Lock()
 	defer h.changing.Unlock()
 	if h.closed {
 		return errors.New("the host is closed")
 	}
-	err := h.reload(ctx)
+	err := h.reload(ctx, strict)
 	h.metrics.Reloaded(err == nil)
 	return err
 }
 
-func (h *Host) reload(ctx context.Context) error {
+func (h *Host) reload(ctx context.Context, strict bool) error {
 	old := h.current.Load()
 	cfg, err := config.Load(h.options.ConfigFile)
 	if err != nil {
@@ -84,6 +93,13 @@ func (h *Host) reload(ctx context.Context) error {
 	}
 	next, err := h.prepare(ctx, cfg)
 	if err != nil {
+		return err
+	}
+	if err = checkLosses(old.data, next.data, time.Now()); err == nil && strict && len(next.warnings) > 0 {
+		err = fmt.Errorf("a strict reload allows no warning: %s", strings.Join(next.warnings, "\n"))
+	}
+	if err != nil {
+		next.retire()
 		return err
 	}
 	next.number = old.number + 1
@@ -152,6 +168,11 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 	if err := errors.Join(errs...); err != nil {
 		g.retire()
 		return nil, err
+	}
+	if g.takeStock(); !h.options.DryRun {
+		for _, warning := range g.warnings {
+			h.log.Warn(warning)
+		}
 	}
 	return g, nil
 }

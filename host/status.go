@@ -2,8 +2,11 @@ package host
 
 import (
 	"encoding/json"
+	"maps"
+	"slices"
 
 	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sos"
 )
 
 // Status is the host's state at one moment.
@@ -13,6 +16,11 @@ type Status struct {
 	Revision       int            `json:"revision"`
 	PolicyRevision string         `json:"policy_revision"`
 	Plugins        []PluginStatus `json:"plugins"`
+	// Numbers are the emergency numbers, and Data the files that the plugins have loaded.
+	Numbers sos.Numbers  `json:"numbers"`
+	Data    []DataStatus `json:"data"`
+	// Warnings say what in the config or the data may misroute a call. A dry run does not log them.
+	Warnings []string `json:"warnings"`
 	// Recent has the last lines of the decision record, the newest first.
 	Recent []json.RawMessage `json:"recent"`
 }
@@ -27,10 +35,19 @@ type PluginStatus struct {
 	Error    string `json:"error,omitempty"`
 }
 
+// DataStatus is a file as a plugin found it at the last reload.
+type DataStatus struct {
+	Plugin string `json:"plugin"`
+	sdk.Dataset
+}
+
 // Status reports on the host and its plugins.
 func (h *Host) Status() Status {
 	g := h.current.Load()
 	status := Status{Role: g.Config.Role, Revision: g.number, PolicyRevision: g.Policy.Revision}
+	numbers := g.Config.Numbers
+	status.Numbers = sos.Numbers{Local: maps.Clone(numbers.Local), Partners: maps.Clone(numbers.Partners), Prefixes: slices.Clone(numbers.Prefixes)}
+	status.Data, status.Warnings = append([]DataStatus{}, g.data...), append([]string{}, g.warnings...)
 	for _, plugin := range g.Plugins {
 		pid, restarts, err := plugin.Status()
 		p := PluginStatus{Name: plugin.Name, Healthy: err == nil, PID: pid, Restarts: restarts}

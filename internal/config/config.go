@@ -52,6 +52,8 @@ type Config struct {
 	Record   Record            `yaml:"record"`
 
 	pluginOrder []string
+	// root gives warnings their lines.
+	root *yaml.Node
 }
 
 // API says who may use the host's listeners.
@@ -117,6 +119,7 @@ func parse(file string, text []byte) (*Config, error) {
 			return nil, fmt.Errorf("%s: line %d: a second YAML document begins here; write only one", file, next.Line)
 		}
 	}
+	config.root = c.root
 	config.check(c)
 	return config, errors.Join(c.errs...)
 }

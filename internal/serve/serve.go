@@ -3,7 +3,6 @@ package serve
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -28,6 +27,7 @@ func Command() *cobra.Command {
 	}
 	file := cli.ConfigFlag(cmd)
 	listen := cmd.Flags().String("listen", "", "the `ADDRESS` of the HTTP API (default: the config's, else 127.0.0.1:8112)")
+	strict := cmd.Flags().Bool("strict", false, "neither start nor reload if there is a warning on the config or the data")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		tuneHost()
 		hangups := make(chan os.Signal, 1)
@@ -41,42 +41,25 @@ func Command() *cobra.Command {
 			return err
 		}
 		defer h.Close()
-		go reloadOn(cmd.Context(), hangups, h, log)
+		reload := h.Reload
+		if *strict {
+			if err := cli.RefuseWarnings(h.Status().Warnings); err != nil {
+				return err
+			}
+			reload = h.ReloadStrict
+		}
+		go reloadOn(cmd.Context(), hangups, reload, h, log)
 		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen, Console: console.New(h, *file)})
 	}
 	return cmd
 }
 
-func reloadOn(ctx context.Context, hangups <-chan os.Signal, h *host.Host, log *slog.Logger) {
+func reloadOn(ctx context.Context, hangups <-chan os.Signal, reload func(context.Context) error, h *host.Host, log *slog.Logger) {
 	for range hangups {
-		if err := h.Reload(ctx); err != nil {
+		if err := reload(ctx); err != nil {
 			log.Error("reload failed; the old state goes on serving", "cause", err)
 		} else {
 			log.Info("reloaded", "policy_revision", h.Status().PolicyRevision)
 		}
 	}
-}
-
-// ValidateCommand is `mayday validate`.
-func ValidateCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "validate",
-		Short:   "Check a config with its policy and data files",
-		Long:    "Validate loads everything that serve would, plugins included, but listens nowhere and touches no store.",
-		Example: "  mayday validate --config mayday.yaml && systemctl reload mayday",
-		Args:    cobra.NoArgs,
-	}
-	file := cli.ConfigFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
-		h, err := cli.StartHost(cmd, host.Options{ConfigFile: *file, DryRun: true, Log: log})
-		if err != nil {
-			return err
-		}
-		defer h.Close()
-		status := h.Status()
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "ok: role %s, %d plugins, policy revision %s\n", status.Role, len(status.Plugins), status.PolicyRevision)
-		return err
-	}
-	return cmd
 }

@@ -1,0 +1,62 @@
+package host
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mayday/mayday/internal/config"
+)
+
+// takeStock gathers what the plugins have loaded, and all warnings. A plugin that restarts reads copies of its
+// files, so this is done once.
+func (g *generation) takeStock() {
+	var named config.Named
+	var ofPlugins []string
+	for _, plugin := range g.Plugins {
+		declared := plugin.Declared()
+		named.PSAPs, named.Areas = append(named.PSAPs, declared.PSAPs...), append(named.Areas, declared.PSAPNames...)
+		named.Others = named.Others || declared.OtherPSAPs
+		for _, dataset := range declared.Data {
+			g.data = append(g.data, DataStatus{Plugin: plugin.Name, Dataset: dataset})
+		}
+		for _, warning := range declared.Warnings {
+			ofPlugins = append(ofPlugins, "plugin "+plugin.Name+": "+warning)
+		}
+	}
+	g.warnings = append(g.Config.Warnings(named), ofPlugins...)
+}
+
+// checkLosses refuses data that is not all there in place of data that was. To be rid of a file, the operator takes
+// it out of the config.
+func checkLosses(old, next []DataStatus, now time.Time) error {
+	inUse := func(d DataStatus) bool { return d.Count > 0 && (d.Expires.IsZero() || now.Before(d.Expires)) }
+	var errs []error
+	for _, d := range next {
+		ofKind := func(data []DataStatus) []DataStatus {
+			return slices.DeleteFunc(slices.Clone(data), func(other DataStatus) bool { return other.Plugin != d.Plugin || other.Kind != d.Kind })
+		}
+		before, after := ofKind(old), ofKind(next)
+		// The file takes the place of the one with its name, or else of those that have gone.
+		replaced := slices.DeleteFunc(slices.Clone(before), func(was DataStatus) bool { return was.File != d.File })
+		if len(replaced) == 0 {
+			replaced = slices.DeleteFunc(slices.Clone(before), func(was DataStatus) bool {
+				return slices.ContainsFunc(after, func(stays DataStatus) bool { return stays.File == was.File })
+			})
+			if d.Count == 0 && slices.ContainsFunc(after, func(other DataStatus) bool {
+				return other.Count > 0 && !slices.ContainsFunc(before, func(was DataStatus) bool { return was.File == other.File })
+			}) {
+				continue // another new file has taken it
+			}
+		}
+		switch {
+		case d.Count == 0 && slices.ContainsFunc(replaced, inUse):
+			errs = append(errs, fmt.Errorf("plugin %s: %s has no %s in use, and would replace data that has; to do without the file, take it out of the config",
+				d.Plugin, d.File, d.Kind))
+		case d.Incomplete != "" && slices.ContainsFunc(replaced, func(was DataStatus) bool { return inUse(was) && was.Incomplete == "" }):
+			errs = append(errs, fmt.Errorf("plugin %s: %s would replace data that is complete, but %s", d.Plugin, d.File, d.Incomplete))
+		}
+	}
+	return errors.Join(errs...)
+}
