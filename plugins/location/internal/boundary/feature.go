@@ -14,8 +14,9 @@ import (
 )
 
 var (
-	errNoArea       = errors.New("it has no polygon")
-	errOtherService = errors.New("its ServiceURN is not in the sos tree")
+	errNoArea = errors.New("it has no polygon")
+	// ErrOtherService is for a service that callers are not routed by, such as a responder.
+	ErrOtherService = errors.New("its ServiceURN is not in the sos tree")
 )
 
 // entry is one feature of a file, with the value that it has for each field.
@@ -80,7 +81,7 @@ func (r *reader) service(f *entry) (sos.Service, error) {
 	}
 	service, err := ReadService(urn)
 	switch {
-	case errors.Is(err, errOtherService):
+	case errors.Is(err, ErrOtherService):
 		return "", err
 	case err != nil:
 		return sos.Any, r.tolerate(f, serviceField, err)
@@ -102,7 +103,7 @@ func ReadService(urn string) (sos.Service, error) {
 	_, name, _ := strings.Cut(strings.ToLower(urn), ":service:")
 	tree, _, _ := strings.Cut(name, ".")
 	if slices.Contains([]string{"test", "responder", "counseling", "servicelocator", "serviceagencylocator", "additionaldata"}, tree) {
-		return "", errOtherService
+		return "", ErrOtherService
 	}
 	return "", fmt.Errorf("%.80q is not a service URN such as urn:service:sos", urn)
 }

@@ -178,7 +178,7 @@ func (r *reader) readValue(value json.RawMessage, offset int, outermost bool) er
 func (r *reader) take(f *entry) error {
 	b, err := r.boundary(f)
 	switch {
-	case errors.Is(err, errNoArea), errors.Is(err, errOtherService):
+	case errors.Is(err, errNoArea), errors.Is(err, ErrOtherService):
 		r.receipt.Tally("a feature that routes no emergency call is left out, as "+err.Error(), f.where)
 		return nil
 	case err != nil:
