@@ -187,7 +187,7 @@ func TestDemoNeedsOnlyTheBinaryAndLeavesNothing(t *testing.T) {
 	out, err := cmd.CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	assert.Regexp(t, `[1-9]\d* plugin processes`, string(out))
-	assert.Equal(t, 3, strings.Count(string(out), "✓"))
+	assert.Equal(t, 4, strings.Count(string(out), "✓"))
 
 	left, err := os.ReadDir(dir)
 	require.NoError(t, err)

@@ -16,9 +16,10 @@ import (
 func Command() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
-		Short: "Place three real calls through a network on loopback",
-		Long: `Start the host with its plugins, a sipgo proxy and a test PSAP on free loopback ports, place three calls with
-the test handset, and show what happened to each. It needs nothing but this binary and leaves nothing behind.
+		Short: "Place four real calls through a network on loopback",
+		Long: `Start Mayday as a SIP hop with its plugins, a small proxy before it and test PSAPs behind it, all on free loopback
+ports. Place four calls with the test handset, one of them to a dead PSAP, and show what happened to each.
+It needs nothing but this binary and leaves nothing behind.
 
 The exit status is 0 only if each call went as it should.`,
 		Example: "  mayday demo",
@@ -34,7 +35,7 @@ The exit status is 0 only if each call went as it should.`,
 func run(ctx context.Context, out io.Writer, startHost hostStarter) error {
 	var n network
 	defer n.close()
-	if err := n.start(startHost); ctx.Err() != nil {
+	if err := n.start(ctx, startHost); ctx.Err() != nil {
 		return context.Cause(ctx)
 	} else if err != nil {
 		return fmt.Errorf("the demo's network did not start: %w", err)

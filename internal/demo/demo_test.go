@@ -2,6 +2,7 @@ package demo
 
 import (
 	"bytes"
+	"fmt"
 	"log/slog"
 	"os"
 	"strings"
@@ -30,9 +31,11 @@ func runWith(t *testing.T, old, replacement string) (string, error) {
 }
 
 func TestDemoFitsOneScreen(t *testing.T) {
+	t.Parallel()
 	out, err := runWith(t, "", "")
 	require.NoError(t, err, out)
-	assert.Equal(t, 3, strings.Count(out, "✓"))
+	assert.Equal(t, 4, strings.Count(out, "✓"))
+	assert.Regexp(t, `north +\{"status": 408, "result": "silent", "after_ms": 0\}\n +default +\{"status": 200, "result": "answered"`, out)
 	assert.LessOrEqual(t, strings.Count(out, "\n"), 30)
 	for line := range strings.SplitSeq(out, "\n") {
 		assert.LessOrEqual(t, len([]rune(line)), 80, line)
@@ -40,13 +43,21 @@ func TestDemoFitsOneScreen(t *testing.T) {
 }
 
 func TestDemoFailsWhenACallGoesAstray(t *testing.T) {
-	for _, c := range []struct{ old, replacement, complaint string }{
-		{"cells: cells.csv", "", "✗ it reached default, not west"},
-		{"sip:term@pcscf", "sip:other@pcscf", "is not the Path entry"},
+	t.Parallel()
+	for _, c := range []struct {
+		old, replacement, complaint string
+		failures                    int
+	}{
+		{"cells: cells.csv", "", "✗ it reached default, not west", 1},
+		{"sip:term@pcscf", "sip:other@pcscf", "is not the Path entry", 1},
+		{"  proxies: [127.0.0.1]\n", "", "✗ the PSAP was not told the identity that the proxy knows", 3},
 	} {
-		out, err := runWith(t, c.old, c.replacement)
-		assert.ErrorIs(t, err, cli.ErrFailed)
-		assert.Contains(t, out, c.complaint)
-		assert.Contains(t, out, "1 of 3 calls did not go as they should")
+		t.Run(c.complaint, func(t *testing.T) {
+			t.Parallel()
+			out, err := runWith(t, c.old, c.replacement)
+			assert.ErrorIs(t, err, cli.ErrFailed)
+			assert.Contains(t, out, c.complaint)
+			assert.Contains(t, out, fmt.Sprint(c.failures, " of 4 calls did not go as they should"))
+		})
 	}
 }

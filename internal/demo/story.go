@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -49,31 +49,39 @@ func (s story) introduce(n *network) {
 			processes++
 		}
 	}
-	fmt.Fprintf(s.out, "%s\n\n", s.paint(bold, "Mayday demo: real SIP calls, all on loopback"))
-	fmt.Fprintf(s.out, "   handset ───> sipgo proxy ───> test PSAPs west and east\n")
-	fmt.Fprintf(s.out, "                     └── %s: a Rego policy and %d plugin processes\n", s.paint(cyan, "mayday"), processes)
+	fmt.Fprintf(s.out, "%s handset ─> proxy ─> %s (%d plugin processes) ─> PSAPs\n",
+		s.paint(bold, "Real SIP on loopback:"), s.paint(cyan, "mayday"), processes)
 }
 
 func (s story) tell(number int, sc scene, t take, failure error) {
 	fmt.Fprintf(s.out, "\n%s\n", s.paint(bold, fmt.Sprintf("%d  %s", number, sc.title)))
-	rulings := t.rulings
+	rulings, again := t.rulings, false
 	for _, step := range t.Steps {
 		switch m := step.Message; {
 		case m == nil || !step.Sent:
 		case m.Method == "REGISTER" && strings.Contains(m.Get("Contact"), ";sos"):
-			s.line("handset", "REGISTER for emergency, as the 380 asks", "")
+			again = true
 		case m.Method == "INVITE":
-			s.line("handset", strings.TrimSpace("INVITE "+m.URI+" "+whereabouts(m)), "")
+			what := strings.TrimSpace("INVITE " + m.URI + " " + whereabouts(m))
+			if again {
+				what = "REGISTER for emergency, as the 380 asks, and INVITE again"
+			}
+			s.line("handset", what, "")
 			if len(rulings) > 0 {
-				s.line("mayday", outcome(rulings[0].Verdict), fmt.Sprintf("rule %q, %.1f ms", rulings[0].Rule, rulings[0].took.Seconds()*1000))
+				s.line("mayday", outcome(rulings[0]), fmt.Sprintf("rule %q, %.1f ms", rulings[0].Decision.Rule, rulings[0].Timings.Total/1000))
 				rulings = rulings[1:]
 			}
 		}
 	}
-	if t.publish != nil {
+	switch {
+	case len(t.attempts) > 1:
+		for _, a := range t.attempts {
+			s.line(deskOf(a.Target), fmt.Sprintf(`{"status": %d, "result": %q, "after_ms": %d}`, a.Status, a.Result, a.AfterMillis), "")
+		}
+	case t.publish != nil:
 		s.line(t.desk, "200 OK, then INFO: where are you now?", "")
 		s.line("handset", "PUBLISH "+whereabouts(t.publish), "")
-	} else if t.Response != nil && t.Response.Status == 200 {
+	case t.Response != nil && t.Response.Status == 200:
 		s.line(t.desk, "200 OK", "")
 	}
 	if failure != nil {
@@ -91,19 +99,21 @@ func (s story) line(who, what, aside string) {
 	fmt.Fprintf(s.out, "   %s %s\n", s.paint(cyan, fmt.Sprintf("%-8s %-37s", who, what)), s.paint(faint, aside))
 }
 
-func outcome(v *verdict.Verdict) string {
-	switch v.Action {
-	case verdict.Respond:
-		return fmt.Sprintf("reply %d %s", v.Reply.Status, v.Reply.Reason)
-	case verdict.Forward:
+func outcome(r ruling) string {
+	switch r.Decision.Action {
+	case sdk.AlternativeService:
+		return fmt.Sprintf("reply %d Alternative Service", r.Status)
+	case sdk.Route:
 		var desks []string
-		for _, target := range v.Targets {
-			desks = append(desks, sipmsg.ParseURI(target.Destination).User)
+		for _, target := range r.Decision.Targets {
+			desks = append(desks, deskOf(target.URI))
 		}
 		return "route to " + strings.Join(desks, ", failing that ")
 	}
-	return string(v.Action)
+	return string(r.Decision.Action)
 }
+
+func deskOf(uri string) string { return sipmsg.ParseURI(uri).User }
 
 // whereabouts says what a request tells of the caller's location.
 func whereabouts(m *sipmsg.Message) string {
