@@ -35,6 +35,7 @@ func Command() *cobra.Command {
 	call.declare(cmd)
 	file, context := cli.ConfigFlag(cmd), cli.ContextFlag(cmd)
 	output := cmd.Flags().String("output", "text", "`FORMAT`: text, json, or sip for the message as it would be sent")
+	warn := cli.StrictFlag(cmd)
 	offline := cmd.Flags().Bool("offline", false, "contact no LIS, LoST server or LRF")
 	_ = cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(outputs, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -54,6 +55,9 @@ func Command() *cobra.Command {
 			return err
 		}
 		defer h.Close()
+		if err := warn(h); err != nil {
+			return err
+		}
 		known.Offline = *offline
 		message := onKnownCell(cmd.Context(), h, messages, known)
 		explanation := h.Explain(cmd.Context(), message.Bytes(), known)

@@ -19,6 +19,7 @@ func TestEachCountrysNumbersAreRecognised(t *testing.T) {
 		for _, n := range numbersOf(country) {
 			if match := cfg.Numbers.Match("tel:" + n.Digits); assert.NotNil(t, match, "%s %s", country, n.Digits) {
 				assert.Equal(t, n.Service, match.Service)
+				assert.True(t, n.Service.IsRegistered(), n.Service)
 			}
 		}
 	}
