@@ -20,6 +20,7 @@ import (
 	"github.com/mayday/mayday/internal/coverage"
 	"github.com/mayday/mayday/internal/demo"
 	"github.com/mayday/mayday/internal/handset"
+	"github.com/mayday/mayday/internal/importer"
 	"github.com/mayday/mayday/internal/lint"
 	"github.com/mayday/mayday/internal/policytest"
 	"github.com/mayday/mayday/internal/replay"
@@ -42,6 +43,7 @@ func main() {
 	}
 	root.AddCommand(
 		starter.Command(),
+		importer.Command(),
 		testpsap.Command(),
 		serve.Command(),
 		serve.ValidateCommand(),

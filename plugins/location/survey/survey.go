@@ -1,4 +1,5 @@
-// Package survey checks the location plugin's boundaries and cells for faults in coverage.
+// Package survey checks the location plugin's boundaries and cells for faults in coverage, and imports
+// boundaries from GIS files.
 package survey
 
 import (
@@ -79,7 +80,23 @@ func Run(ctx context.Context, config sdk.Config) (*Report, error) {
 	for _, warning := range slices.Concat(all.Receipts, cells.Receipts).Warnings() {
 		s.Log.Warn(warning)
 	}
-	now, report := time.Now(), &Report{Boundaries: []Boundary{}, Findings: []Finding{}}
+	now := time.Now()
+	report, services := surveyBoundaries(all, now)
+	for id, site := range cells.All() {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		// A cell with a PSAP of its own needs no boundary, and without boundaries a server does the mapping.
+		if site.PSAP == "" && len(services) > 0 {
+			report.surveyCell(id, site.Place.Shape, all, services, now)
+		}
+	}
+	return report, nil
+}
+
+// surveyBoundaries also returns the services that have a boundary in force, in order.
+func surveyBoundaries(all *boundary.Set, now time.Time) (*Report, []sos.Service) {
+	report := &Report{Boundaries: []Boundary{}, Findings: []Finding{}}
 	layers := map[sos.Service][]*boundary.Boundary{}
 	var services []sos.Service
 	for _, b := range all.All {
@@ -99,16 +116,7 @@ func Run(ctx context.Context, config sdk.Config) (*Report, error) {
 	for _, service := range services {
 		report.surveyLayer(service, layers[service])
 	}
-	for id, site := range cells.All() {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		// A cell with a PSAP of its own needs no boundary, and without boundaries a server does the mapping.
-		if site.PSAP == "" && len(services) > 0 {
-			report.surveyCell(id, site.Place.Shape, all, services, now)
-		}
-	}
-	return report, nil
+	return report, services
 }
 
 func (r *Report) add(kind Kind, service sos.Service, names []string, position pidf.Position, text string) {
