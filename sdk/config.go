@@ -7,11 +7,10 @@ import (
 	"io"
 	"log/slog"
 	"path/filepath"
-	"regexp"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/mayday/mayday/sdk/internal/yamlfault"
 	"github.com/mayday/mayday/sdk/sos"
 )
 
@@ -49,14 +48,8 @@ func (c Config) Path(path string) string {
 	return filepath.Join(filepath.Dir(c.File), path)
 }
 
-var (
-	unknownKey = regexp.MustCompile(`field (.*) not found in type .*`)
-	wrongType  = regexp.MustCompile(`cannot unmarshal !!(\w+)( .*)? into (.*)`)
-	yamlKinds  = map[string]string{"seq": "a list", "map": "keys and values"}
-)
-
 // Decode reads the settings over the defaults that a struct with yaml tags holds.
-// An unknown key or a value of the wrong kind is an error that gives the file and the line.
+// An unknown key or a value of the wrong kind is an error that gives the file, the line and the key.
 func (c Config) Decode(settings any) error {
 	decoder := yaml.NewDecoder(bytes.NewReader(c.Settings))
 	decoder.KnownFields(true)
@@ -64,34 +57,9 @@ func (c Config) Decode(settings any) error {
 	if err == nil || errors.Is(err, io.EOF) {
 		return nil
 	}
-	complaints := []string{strings.TrimPrefix(err.Error(), "yaml: ")}
-	if typeErr := (*yaml.TypeError)(nil); errors.As(err, &typeErr) {
-		complaints = typeErr.Errors
-	}
 	var errs []error
-	for _, complaint := range complaints {
-		complaint = unknownKey.ReplaceAllString(complaint, `unknown key "$1"`)
-		if m := wrongType.FindStringSubmatch(complaint); m != nil {
-			got := yamlKinds[m[1]] + strings.TrimSpace(m[2])
-			complaint = strings.Replace(complaint, m[0], "want "+describeType(m[3])+", got "+got, 1)
-		}
+	for _, complaint := range yamlfault.Explain(err, c.Settings, settings) {
 		errs = append(errs, fmt.Errorf("%s: %s", c.File, complaint))
 	}
 	return errors.Join(errs...)
-}
-
-func describeType(goType string) string {
-	switch {
-	case goType == "time.Duration":
-		return "a duration such as 500ms"
-	case goType == "bool":
-		return "true or false"
-	case goType == "string":
-		return "text"
-	case strings.HasPrefix(goType, "int"), strings.HasPrefix(goType, "uint"), strings.HasPrefix(goType, "float"):
-		return "a number"
-	case strings.HasPrefix(goType, "[]"):
-		return "a list"
-	}
-	return "another kind of value"
 }

@@ -109,7 +109,7 @@ func parse(file string, text []byte) (*Config, error) {
 		Policy:  Policy{Settings: defaultSettings},
 	}
 	if err := (sdk.Config{File: file, Settings: text}).Decode(config); err != nil {
-		return nil, err
+		return nil, placePluginKeys(err)
 	}
 	c := &checker{file: file, root: &yaml.Node{}}
 	documents := yaml.NewDecoder(bytes.NewReader(text))

@@ -3,6 +3,8 @@ package config
 import (
 	"cmp"
 	"encoding/hex"
+	"errors"
+	"fmt"
 	"maps"
 	"regexp"
 	"slices"
@@ -30,6 +32,24 @@ type Plugin struct {
 }
 
 var pluginName = regexp.MustCompile(`^[a-z][a-z0-9_-]*$`)
+
+// strayKey is the complaint of a key that the host has nowhere, or only in one peer's settings, as location is.
+var strayKey = regexp.MustCompile(`unknown key "([^"]+)": (did you mean|the keys here are|it belongs under routing\.peers).*`)
+
+// placePluginKeys says where those keys belong that are most often put too high.
+func placePluginKeys(err error) error {
+	return errors.New(strayKey.ReplaceAllStringFunc(err.Error(), func(complaint string) string {
+		switch key := strayKey.FindStringSubmatch(complaint)[1]; {
+		case key == "location":
+			return `unknown key "location": it belongs under plugins, or under routing.peers.NAME`
+		case slices.Contains(Bundled, key):
+			return fmt.Sprintf("unknown key %q: it belongs under plugins", key)
+		case slices.Contains([]string{"boundaries", "cells", "lines", "columns", "civic", "default_location", "add_location", "lis", "lost"}, key):
+			return fmt.Sprintf("unknown key %q: it belongs under plugins.location.settings", key)
+		}
+		return complaint
+	}))
+}
 
 func (config *Config) checkPlugins(c *checker) {
 	names := slices.SortedFunc(maps.Keys(config.Plugins), func(a, b string) int {
