@@ -34,22 +34,7 @@ func checkLosses(old, next []DataStatus, now time.Time) error {
 	inUse := func(d DataStatus) bool { return d.Count > 0 && (d.Expires.IsZero() || now.Before(d.Expires)) }
 	var errs []error
 	for _, d := range next {
-		ofKind := func(data []DataStatus) []DataStatus {
-			return slices.DeleteFunc(slices.Clone(data), func(other DataStatus) bool { return other.Plugin != d.Plugin || other.Kind != d.Kind })
-		}
-		before, after := ofKind(old), ofKind(next)
-		// The file takes the place of the one with its name, or else of those that have gone.
-		replaced := slices.DeleteFunc(slices.Clone(before), func(was DataStatus) bool { return was.File != d.File })
-		if len(replaced) == 0 {
-			replaced = slices.DeleteFunc(slices.Clone(before), func(was DataStatus) bool {
-				return slices.ContainsFunc(after, func(stays DataStatus) bool { return stays.File == was.File })
-			})
-			if d.Count == 0 && slices.ContainsFunc(after, func(other DataStatus) bool {
-				return other.Count > 0 && !slices.ContainsFunc(before, func(was DataStatus) bool { return was.File == other.File })
-			}) {
-				continue // another new file has taken it
-			}
-		}
+		replaced := replacedBy(d, ofKind(old, d), ofKind(next, d))
 		switch {
 		case d.Count == 0 && slices.ContainsFunc(replaced, inUse):
 			errs = append(errs, fmt.Errorf("plugin %s: %s has no %s in use, and would replace data that has; to do without the file, take it out of the config",
@@ -59,4 +44,22 @@ func checkLosses(old, next []DataStatus, now time.Time) error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+func ofKind(data []DataStatus, like DataStatus) []DataStatus {
+	return slices.DeleteFunc(slices.Clone(data), func(d DataStatus) bool { return d.Plugin != like.Plugin || d.Kind != like.Kind })
+}
+
+// replacedBy returns the files whose place a file takes: the one with its name, and those that have gone if it is
+// all that is left, or is new and no other new one has entries.
+func replacedBy(d DataStatus, before, after []DataStatus) []DataStatus {
+	isIn := func(data []DataStatus, file string) bool {
+		return slices.ContainsFunc(data, func(other DataStatus) bool { return other.File == file })
+	}
+	isHeir := !slices.ContainsFunc(after, func(other DataStatus) bool {
+		return other.File != d.File && other.Count > 0 && (isIn(before, d.File) || !isIn(before, other.File))
+	})
+	return slices.DeleteFunc(slices.Clone(before), func(was DataStatus) bool {
+		return was.File != d.File && (!isHeir || isIn(after, was.File))
+	})
 }

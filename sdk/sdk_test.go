@@ -127,6 +127,6 @@ func TestDecodeNamesTheLineAndTheCause(t *testing.T) {
 		Sites []string      `yaml:"sites"`
 	}
 	err := sdk.Config{File: "mayday.yaml", Settings: []byte("wait: soon\nsites: {a: b}\nsight: 1")}.Decode(&settings)
-	assert.EqualError(t, err, "mayday.yaml: line 1: want a duration such as 500ms, got `soon`\n"+
-		"mayday.yaml: line 2: want a list, got keys and values\n"+`mayday.yaml: line 3: unknown key "sight"`)
+	assert.EqualError(t, err, "mayday.yaml: line 1: want a duration such as 500ms for wait, got `soon`\n"+
+		"mayday.yaml: line 2: want a list for sites, got keys and values\n"+`mayday.yaml: line 3: unknown key "sight": the keys here are wait, sites`)
 }

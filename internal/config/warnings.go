@@ -2,6 +2,7 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -44,8 +45,11 @@ func (config *Config) warnOfNumbers(c *checker) {
 	numbers := config.Numbers
 	// A handset takes both for emergency numbers wherever it is (TS 22.101 §10.1.1), and so does its owner.
 	for _, number := range []string{"112", "911"} {
-		if numbers.Local[number] == "" && numbers.Partners[number] == "" {
+		switch service := cmp.Or(numbers.Local[number], numbers.Partners[number]); {
+		case service == "":
 			c.fail("numbers.local", "%s is not listed, so a call to it passes as an ordinary call", number)
+		case service.IsTest():
+			c.fail("numbers.local."+number, "it is listed as a test, so a call to it reaches no live PSAP")
 		}
 	}
 	for _, list := range []struct {
@@ -148,6 +152,17 @@ func (config *Config) warnOfNames(c *checker, named Named) {
 	}
 	for i, uri := range r.URIInRequest {
 		warnOfURI(fmt.Sprint("routing.uri_in_request.", i), uri)
+	}
+	for i, psap := range config.LRF.PSAPs {
+		for j, uri := range psap.URIs {
+			warnOfURI(fmt.Sprint("lrf.psaps.", i, ".uris.", j), uri)
+		}
+	}
+	// A PSAP may call back under another URI than the one that takes its calls, so only a slip is told of.
+	for i, uri := range s.CallbackPSAPs {
+		if near := hint(uri, targets); !identities[uri] && near != "" && !strings.HasPrefix(uri, "tel:") {
+			c.fail(fmt.Sprint("policy.settings.callback_psaps.", i), "no PSAP has the URI %s%s", uri, near)
+		}
 	}
 	for i, domain := range r.IBCF.Domains {
 		holds := func(host string) bool { return strings.HasSuffix(host, "."+strings.ToLower(domain)) }

@@ -9,12 +9,21 @@ import (
 	"github.com/mayday/mayday/plugins/location/internal/geo"
 	"github.com/mayday/mayday/plugins/location/internal/receipt"
 	"github.com/mayday/mayday/plugins/location/internal/table"
+	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
 )
 
 func (p *plugin) receipts() receipt.List {
 	return slices.Concat(p.boundaries.Receipts, p.cells.Receipts, p.lines.Receipts)
+}
+
+func (p *plugin) data(configFile string) []sdk.Dataset {
+	data := p.receipts().Data()
+	if len(p.rules) > 0 {
+		data = append(data, sdk.Dataset{Kind: "civic rules", File: configFile, Count: len(p.rules)})
+	}
+	return data
 }
 
 // psaps lists the URIs and the names in the local data, each once.
@@ -48,8 +57,12 @@ func checkFit[ID any](p *plugin, kind string, sites iter.Seq2[ID, table.Site]) [
 	if !slices.ContainsFunc(p.boundaries.All, func(b *boundary.Boundary) bool { return b.Service == sos.Any && b.InForce(now) }) {
 		return nil
 	}
-	swapped, outside := false, false
+	swapped, outside, sample := false, false, 100_000
 	for _, site := range sites {
+		if sample--; sample == 0 { // the rest of so large a table may fit
+			outside = false
+			break
+		}
 		if shape := site.Place.Shape; shape != nil && site.PSAP == "" {
 			if covered(shape.Center.Lat, shape.Center.Lon) {
 				return nil

@@ -83,15 +83,19 @@ func (r *reader) readFile(file *bufio.Reader) error {
 	if err != nil {
 		return err
 	}
+	western := true
 	if !utf8.Valid(data) {
-		repaired, western := textfile.Repair(string(data))
+		var repaired string
+		repaired, western = textfile.Repair(string(data))
 		if data = []byte(repaired); western {
 			r.receipt.Note("the text is not UTF-8, and is read as Windows-1252; if that is wrong, set encoding")
 		} else {
 			r.receipt.Warn("the text is in a legacy code page, and reading it as Windows-1252 garbles names; %s", textfile.EncodingAdvice)
 		}
 	}
-	if err := r.read(data); err != nil {
+	if err := r.read(data); err != nil && !western {
+		return fmt.Errorf("%w; the text is in a legacy code page: %s", err, textfile.EncodingAdvice)
+	} else if err != nil {
 		return err
 	}
 	if r.withService > 0 && r.withoutService > 0 && r.receipt.Incomplete == "" {

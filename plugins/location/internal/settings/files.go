@@ -30,6 +30,10 @@ func (s *Settings) checkFiles() error {
 		_, err := textfile.CodePage(s.Encoding.Value)
 		check(s.Encoding.Line, "encoding", err)
 	}
+	if s.PLMN.Value != "" {
+		_, _, err := table.ParsePLMN(s.PLMN.Value)
+		check(s.PLMN.Line, "plmn", err)
+	}
 	if bits := s.GNodeBBits.Value; bits != 0 && (bits < table.MinGNodeBBits || bits > table.MaxGNodeBBits) {
 		check(s.GNodeBBits.Line, "gnodeb_bits", fmt.Errorf("want %d to %d, got %d", table.MinGNodeBBits, table.MaxGNodeBBits, bits))
 	}
@@ -57,5 +61,5 @@ func (s *Settings) LineFiles() []textfile.File { return s.files(s.Lines, s.Colum
 
 // CellOptions has what the tables of cells may leave out.
 func (s *Settings) CellOptions() table.CellOptions {
-	return table.CellOptions{GNodeBBits: s.GNodeBBits.Value}
+	return table.CellOptions{GNodeBBits: s.GNodeBBits.Value, PLMN: s.PLMN.Value}
 }

@@ -40,6 +40,7 @@ type Settings struct {
 	Columns         Columns               `yaml:"columns"`
 	Encoding        Lined[string]         `yaml:"encoding"`
 	GNodeBBits      Lined[int]            `yaml:"gnodeb_bits"`
+	PLMN            Lined[string]         `yaml:"plmn"`
 	Civic           []Lined[Rule]         `yaml:"civic"`
 	DefaultLocation *Lined[Place]         `yaml:"default_location"`
 	AddLocation     Lined[string]         `yaml:"add_location"`

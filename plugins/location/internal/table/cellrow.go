@@ -1,7 +1,10 @@
 package table
 
 import (
+	"cmp"
+	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,67 +12,6 @@ import (
 	"github.com/mayday/mayday/plugins/location/internal/access"
 	"github.com/mayday/mayday/plugins/location/internal/textfile"
 )
-
-const (
-	radioColumn = ownColumns + iota
-	mccColumn
-	mncColumn
-	plmnColumn
-	areaColumn
-	cellColumn
-	eciColumn
-	nciColumn
-	eNodeBColumn
-	gNodeBColumn
-	gNodeBBitsColumn
-	rncColumn
-	localCellColumn
-	sectorColumn
-	azimuthColumn
-	beamColumn
-)
-
-var cellFormat = &format{
-	kind: "cells",
-	columns: append(slices.Clone(siteColumns), []column{
-		{names: "radio rat", likely: "technology tech radiotype radiotechnology rattype networktype"},
-		{names: "mcc", likely: "mobilecountrycode"},
-		{names: "net mnc", likely: "mobilenetworkcode"},
-		{likely: "plmn plmnid mccmnc"},
-		{names: "area lac tac", likely: "trackingareacode locationareacode trackingarea locationarea lactac taclac areacode nrtac 5gstac", units: bases},
-		{names: "cell cellid cid ci", likely: "cellidentity cellidentifier cellno cellnumber", units: bases},
-		{names: "eci", likely: "eutrancellid ecellid longcellid longcid ecinci", units: bases},
-		{names: "nci", likely: "nrcellid nrci nrcellidentity", units: bases},
-		{likely: "enodeb enodebid enb enbid macroenbid enbgnbid enodebgnodebid enodebgnodeb enbgnb nodebid nodeid", units: bases, routes: true},
-		{likely: "gnodeb gnodebid gnb gnbid", units: bases, routes: true},
-		{likely: "gnodebbits gnodebidbits gnbidbits gnbbits gnodebidlength gnbidlength gnblength gnbidlen gnodebidlengthbits gnbidlengthbits"},
-		{likely: "rnc rncid", units: bases},
-		{likely: "localcell localcellid celllocalid lcid lcrid lcr", units: bases},
-		{likely: "sector sectorid sectorno sectornumber sectornr sektor"},
-		{likely: "azimuth azimut azi az antennaazimuth sectorazimuth cellazimuth bearing direction orientation", units: angles, routes: true},
-		{
-			likely: "beamwidth beam hbw hpbw hbeamwidth horizontalbeamwidth horbeamwidth beamwidthh antennabeamwidth sectorwidth openingangle offnungswinkel",
-			units:  angles, routes: true,
-		},
-	}...),
-	required: [][]int{
-		{mccColumn, plmnColumn}, {mncColumn, plmnColumn},
-		{cellColumn, eciColumn, nciColumn, localCellColumn, sectorColumn}, {lonColumn}, {latColumn},
-	},
-	headerless: func(fields []string) map[int]int {
-		if len(fields) < 8 {
-			return nil
-		}
-		// The numbers tell, so that a first row with a misspelt radio is an error and not a title.
-		if _, err := strconv.ParseUint(strings.TrimSpace(fields[1])+strings.TrimSpace(fields[2]), 10, 64); err != nil {
-			return nil
-		}
-		return map[int]int{radioColumn: 0, mccColumn: 1, mncColumn: 2, areaColumn: 3, cellColumn: 4, lonColumn: 6, latColumn: 7, rangeColumn: 8}
-	},
-}
-
-// CheckCellColumns refuses a key of the setting columns.cells that is no column.
-func CheckCellColumns(named map[string]string) error { return cellFormat.checkColumns(named) }
 
 // radios has the names as textfile.Key writes them.
 var radios = map[string]access.Radio{
@@ -111,7 +53,7 @@ func (c *cellReader) readRadio(r *row) access.Radio {
 // readKey also tells whether a header can hold the id.
 func (c *cellReader) readKey(r *row) (key cellKey, nameable bool) {
 	radio := c.readRadio(r)
-	mcc, mnc := r.network()
+	mcc, mnc := c.readNetwork(r)
 	radio, number, sectorBits := c.readNumber(r, radio)
 	area := int64(noArea)
 	// An ECI or an NCI is unique in its network, so it needs no area.
@@ -132,20 +74,33 @@ func (c *cellReader) readKey(r *row) (key cellKey, nameable bool) {
 	return key, min(mcc, mnc, area, number) >= 0 && max(mcc, mnc) < networks && number < 1<<36
 }
 
-func (r *row) network() (mcc, mnc int64) {
+func (c *cellReader) readNetwork(r *row) (mcc, mnc int64) {
 	if r.has(mccColumn) && r.has(mncColumn) {
 		mcc, _ = r.id(mccColumn)
 		mnc, _ = r.id(mncColumn)
 		return mcc, mnc
 	}
-	digits := strings.NewReplacer("-", "", " ", "", "/", "", "_", "").Replace(r.text(plmnColumn))
-	if _, err := strconv.ParseUint(digits, 10, 32); err != nil || len(digits) != 5 && len(digits) != 6 {
-		r.fail(plmnColumn, "an MCC of three digits and an MNC of two or three, such as 001-01")
-		return 0, 0
+	mcc, mnc, err := ParsePLMN(cmp.Or(r.text(plmnColumn), c.PLMN))
+	if err != nil {
+		r.complain(plmnColumn, err)
 	}
-	mcc, _ = strconv.ParseInt(digits[:3], 10, 64)
-	mnc, _ = strconv.ParseInt(digits[3:], 10, 64)
+	if r.has(mncColumn) && !r.has(plmnColumn) {
+		mnc, _ = r.id(mncColumn)
+	}
 	return mcc, mnc
+}
+
+var plmnForm = regexp.MustCompile(`^(\d{3})[-/_ ]?(\d{2,3})$`)
+
+// ParsePLMN reads a network's MCC and MNC.
+func ParsePLMN(text string) (mcc, mnc int64, err error) {
+	m := plmnForm.FindStringSubmatch(text)
+	if m == nil {
+		return 0, 0, fmt.Errorf("want an MCC of three digits and an MNC of two or three, such as 001-01, got %.40q", text)
+	}
+	mcc, _ = strconv.ParseInt(m[1], 10, 64) // they are digits
+	mnc, _ = strconv.ParseInt(m[2], 10, 64)
+	return mcc, mnc, nil
 }
 
 // An ECI is an eNodeB's 20 bits and a cell's 8 (TS 36.413). Of an NCI's 36 bits, the gNodeB takes from 22 to 32 (TS 38.413).
@@ -183,8 +138,8 @@ func (c *cellReader) readNumber(r *row, radio access.Radio) (_ access.Radio, num
 		r.bindings[own].doubtful = false
 		r.fail(own, "an eNodeB or a gNodeB beside it")
 	case node < 0:
-		if (r.has(eNodeBColumn) || r.has(gNodeBColumn)) && isUniqueInNetwork(radio) && number < 1<<eciSectorBits {
-			r.warn("a cell looks like a sector but has no eNodeB or gNodeB, and is taken as a whole id")
+		if (r.has(eNodeBColumn) || r.has(gNodeBColumn) || r.namesSites) && isUniqueInNetwork(radio) && number < 1<<eciSectorBits {
+			r.warn("a cell looks like a sector but no eNodeB or gNodeB is read for it, so it is taken as a whole id")
 		}
 	case node == rncColumn:
 		if rnc, ok := r.id(node); ok && number < 1<<16 {

@@ -70,6 +70,8 @@ type Cells struct {
 type CellOptions struct {
 	// GNodeBBits is the length of a gNodeB's id, or 0 where it is not known.
 	GNodeBBits int
+	// PLMN is the network of a table that has no column for it, or "".
+	PLMN string
 }
 
 // LoadCells reads tables in OpenCelliD's format or as radio planners keep them. Of two rows for one cell, the
@@ -77,8 +79,12 @@ type CellOptions struct {
 func LoadCells(files []textfile.File, options CellOptions) (*Cells, error) {
 	c := &Cells{psaps: []string{""}, cellIndex: cellIndex{seed: maphash.MakeSeed()}}
 	psaps, reader := map[string]uint32{}, cellReader{CellOptions: options}
+	f := *cellFormat
+	if options.PLMN != "" {
+		f.required = f.required[2:]
+	}
 	var err error
-	c.Receipts, err = cellFormat.load(files, func(r *row) bool {
+	c.Receipts, err = f.load(files, func(r *row) bool {
 		center, radius := r.circle() // first, since it shows the decimal mark
 		key, nameable := reader.readKey(r)
 		row := cell{

@@ -23,7 +23,7 @@ func (l *loader) readCSV(text *bufio.Reader) error {
 	r := l.begin(s, "")
 	r.separator = separators[s.reading]
 	reader := newReader(text, r.separator) // it reads from text itself, with no buffer of its own
-	for skipped, width := s.line, s.width; ; {
+	for skipped, ragged := s.line, false; ; {
 		skipped += r.skipComments(text)
 		var syntax *csv.ParseError
 		fields, err := reader.Read()
@@ -35,10 +35,11 @@ func (l *loader) readCSV(text *bufio.Reader) error {
 			err = r.reject(syntax.Err)
 		case err == nil:
 			line, _ := reader.FieldPos(0)
-			if len(fields) < width && !isBlank(fields) && !endedLine(text) {
-				l.receipt.Incomplete = fmt.Sprintf("the file seems cut short: line %d ends after %d of %d fields", skipped+line, len(fields), width)
+			isShort := len(fields) < s.width && !isBlank(fields) && !strings.HasPrefix(fields[0], "```")
+			if isShort && !ragged && !endedLine(text) {
+				l.receipt.Incomplete = fmt.Sprintf("it seems cut short: line %d stops after %d of %d fields, with no line end", skipped+line, len(fields), s.width)
 			}
-			width = len(fields)
+			ragged = ragged || isShort
 			err = r.pass(skipped+line, fields)
 		}
 		if err != nil {

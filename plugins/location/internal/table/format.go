@@ -5,6 +5,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -22,6 +23,10 @@ type format struct {
 	required [][]int
 	// headerless, if set, returns the fields' places for a row that can begin a table without a header.
 	headerless func(fields []string) map[int]int
+	// takesXY lets the headings X and Y stand for the position, where the table cannot mean anything else by them.
+	takesXY bool
+	// advice follows the complaint of a header that lacks a column.
+	advice string
 	// hasCodes tells that a number may be a code, such as a postcode, whose leading zeros count.
 	hasCodes bool
 }
@@ -30,6 +35,8 @@ type format struct {
 type column struct {
 	// names are its own. The first is the one that messages and the setting columns use.
 	names string
+	// label, if set, is that first name with its capitals.
+	label string
 	// likely are those that may also mean something else. Under one of them a value that does not fit is left
 	// out with a warning, unless the table cannot do without the column.
 	likely string
@@ -39,7 +46,7 @@ type column struct {
 	routes bool
 }
 
-func (c *column) name() string { return strings.Fields(c.names + " " + c.likely)[0] }
+func (c *column) name() string { return cmp.Or(c.label, strings.Fields(c.names + " " + c.likely)[0]) }
 
 var (
 	lengths = map[string]float64{
@@ -130,6 +137,10 @@ func (f *format) match(fields []string, named map[string]string) layout {
 				}
 			}
 		}
+	}
+	if x, y := slices.Index(keys, "x"), slices.Index(keys, "y"); f.takesXY && min(x, y) >= 0 && !settled[latColumn] && !settled[lonColumn] {
+		bind(lonColumn, binding{place: x})
+		bind(latColumn, binding{place: y})
 	}
 	for _, anyOf := range f.required {
 		if i := slices.IndexFunc(anyOf, l.has); i >= 0 {

@@ -33,8 +33,8 @@ func (f *format) findStart(lines [][][]string, named map[string]string) (start, 
 				found = start{l, number + 1, reading, len(fields)}
 			case len(missing) > 0 && len(missing) < fewest:
 				fewest = len(missing)
-				complaint = fmt.Errorf("line %d: the header row lacks %s; it has %s. Name your own headings in the setting columns.%s",
-					number+1, strings.Join(missing, ", "), receipt.Quoted(l.headings), f.kind)
+				complaint = fmt.Errorf("line %d: the header row lacks %s; it has %s%s",
+					number+1, strings.Join(missing, ", "), receipt.Quoted(l.headings), f.advice)
 			}
 		}
 		return found
@@ -117,78 +117,4 @@ func (r *row) repeatsHeader() bool {
 	return slices.EqualFunc(r.match(r.fields, r.named).bindings, r.bindings, func(a, b binding) bool {
 		return a.place == b.place && (a.unit == 0 || a.unit == b.unit)
 	})
-}
-
-// watchUnread looks in the first rows for PSAPs in a column that is not read.
-func (r *row) watchUnread() {
-	const sample = 1000
-	if r.rows > sample || r.headings == nil {
-		return
-	}
-	for _, place := range r.unread {
-		if place < len(r.fields) && r.lacksPSAP && psapLike(r.fields[place]) {
-			r.receipt.Warn("the column %.60q holds URIs and is not read; if they are PSAPs, set columns.%s.psap", r.heading(place), r.kind)
-		}
-	}
-}
-
-func psapLike(value string) bool {
-	scheme, _, found := strings.Cut(strings.TrimLeft(value, " <"), ":")
-	return found && (strings.EqualFold(scheme, "sip") || strings.EqualFold(scheme, "sips") || strings.EqualFold(scheme, "tel"))
-}
-
-func (r *row) heading(place int) string {
-	if place < len(r.headings) && r.headings[place] != "" {
-		return r.headings[place]
-	}
-	return fmt.Sprint("column ", place+1)
-}
-
-// describe puts the columns on the receipt, and warns of an unread one that seems to matter.
-func (r *row) describe() {
-	var read, unread []string
-	for place := range r.width {
-		column := r.columnAt(place)
-		if column < 0 {
-			if r.unread = append(r.unread, place); r.headings == nil || r.headings[place] != "" {
-				unread = append(unread, r.heading(place))
-				r.warnOfUnread(r.heading(place))
-			}
-		} else if name := r.columns[column].name(); strings.EqualFold(r.heading(place), name) {
-			read = append(read, r.heading(place))
-		} else {
-			read = append(read, fmt.Sprintf("%.60q as %s", r.heading(place), name))
-		}
-	}
-	r.receipt.Note("%scolumns read: %s", r.sheet, strings.Join(read, ", "))
-	if len(unread) > 0 {
-		r.receipt.Note("%scolumns not read: %s", r.sheet, receipt.Quoted(unread))
-	}
-}
-
-func (r *row) columnAt(place int) int {
-	for column, b := range r.bindings {
-		if b.place == place {
-			return column
-		}
-	}
-	return -1
-}
-
-// warnOfUnread tells of a heading that holds the name of a column which the table lacks, as "Range (nmi)" does.
-func (r *row) warnOfUnread(heading string) {
-	for _, word := range strings.FieldsFunc(heading, func(c rune) bool { return textfile.Key(string(c)) == "" }) {
-		column := r.columnSpelt(word)
-		if column < 0 || r.has(column) || !r.columns[column].routes {
-			continue
-		}
-		for name, own := range r.named {
-			if own == "" && r.columnSpelt(name) == column {
-				return
-			}
-		}
-		name := r.columns[column].name()
-		r.receipt.Warn("the column %.60q is not read; set columns.%s.%s to it if it means %[3]s, or to \"\" if not", heading, r.kind, name)
-		return
-	}
 }

@@ -60,7 +60,7 @@ type loader struct {
 func (l *loader) begin(s start, sheet string) *row {
 	r := &row{loader: l, start: s, sheet: sheet}
 	psap := l.columnSpelt("psap")
-	r.lacksPSAP = psap >= 0 && !s.has(psap)
+	r.lacksPSAP = psap >= 0 && !s.has(psap) && !r.isOff(psap)
 	for _, heading := range s.headings {
 		l.seen[textfile.Key(heading)] = true
 	}

@@ -21,8 +21,9 @@ var civicElements = pidf.CivicElements()
 // placeFormat describes a table with a column of ids, and a position, elements of an address or a PSAP for each.
 func placeFormat(kind string, id column) *format {
 	f := &format{kind: kind, columns: append(slices.Clone(siteColumns), id), required: [][]int{{idColumn}}, hasCodes: true}
+	f.advice = "; name your own headings in the setting columns." + kind
 	for _, element := range civicElements {
-		f.columns = append(f.columns, column{names: strings.ToLower(element), likely: civic.Spellings[element]})
+		f.columns = append(f.columns, column{label: element, names: strings.ToLower(element), likely: civic.Spellings[element]})
 	}
 	return f
 }
@@ -60,11 +61,11 @@ func (r *row) element(column int, name string) string {
 	}
 	switch value = textfile.Tidy(value); name {
 	case "country":
-		if len(value) != 2 {
+		if code := textfile.Key(value); len(code) == 2 {
+			value = strings.ToUpper(code)
+		} else {
 			r.warn("a country is not its two-letter code, such as AT or US, which PSAPs and civic rules expect")
-			break
 		}
-		value = strings.ToUpper(value)
 	case "HNO", "PC": // a tool that took the column for numbers has added the decimals
 		if whole, cut := strings.CutSuffix(value, ".0"); cut && strings.Trim(whole, "0123456789") == "" {
 			value = whole

@@ -15,9 +15,11 @@ type row struct {
 	start
 	sheet     string // begins each place in a workbook
 	separator rune   // 0 in a workbook
-	unread    []int  // the places of the fields that no column has
-	lacksPSAP bool
-	commented bool
+	unheaded  []int  // the places of the values that have no heading
+	// namesSites tells that a column which is not read may hold base stations.
+	namesSites bool
+	lacksPSAP  bool
+	commented  bool
 	// decimalMark is that of the last position which had one.
 	decimalMark byte
 

@@ -25,26 +25,42 @@ func CodePage(name string) (encoding.Encoding, error) {
 const EncodingAdvice = "save the file as UTF-8, or name its code page in the setting encoding"
 
 // Repair reads the bytes that are not UTF-8 as Windows-1252. It also tells whether the result looks like a Western
-// language, in which accented letters stand among plain ones. Other scripts come out as runs of them.
+// language, in which accented letters stand among plain ones. Other code pages give runs of them, or signs inside words.
 func Repair(text string) (repaired string, western bool) {
 	var out strings.Builder
-	western, run := true, 0
+	western = true
+	var previous rune
+	var run, mended, others int
 	for len(text) > 0 {
 		c, size := utf8.DecodeRuneInString(text)
-		if c == utf8.RuneError && size == 1 {
-			c = charmap.Windows1252.DecodeByte(text[0])
-			western = western && c != utf8.RuneError && !unicode.IsControl(c)
+		first := text[0]
+		if text = text[size:]; c == utf8.RuneError && size == 1 {
+			c = charmap.Windows1252.DecodeByte(first)
+			next := ' '
+			if text != "" {
+				next = charmap.Windows1252.DecodeByte(text[0])
+			}
+			run, mended = run+1, mended+1
+			western = western && run < 4 && fitsBetween(previous, c, next)
+		} else if run = 0; c > ' ' {
+			others++
 		}
-		if run++; c < utf8.RuneSelf || unicode.IsSpace(c) {
-			run = 0
-		}
-		western = western && (run < 4 || size > 1)
 		out.WriteRune(c)
-		text = text[size:]
+		previous = c
 	}
-	repaired = out.String()
-	plain := strings.ContainsFunc(repaired, func(c rune) bool { return c > ' ' && c < utf8.RuneSelf })
-	return repaired, western && (plain || utf8.RuneCountInString(repaired) == 1)
+	return out.String(), western && (others > 0 || mended < 2) && mended <= others+1
+}
+
+func fitsBetween(previous, c, next rune) bool {
+	switch {
+	case c == utf8.RuneError, unicode.IsControl(c), strings.ContainsRune("ƒˆ˜‰†‡¤¦¨¬¯¸", c):
+		return false
+	case unicode.IsUpper(c):
+		return !unicode.IsLower(previous) && (!unicode.IsLetter(previous) || !unicode.IsLower(next) || next == 'ß')
+	case unicode.IsLetter(c), strings.ContainsRune("’‘–—´·°\u00a0\u00ad", c):
+		return true
+	}
+	return !unicode.IsLetter(previous) || !unicode.IsLetter(next)
 }
 
 // Tidy makes a name one line with single spaces, with its accents composed and no control characters.
