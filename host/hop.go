@@ -18,7 +18,8 @@ func (h *Host) config() *config.Config { return h.current.Load().Config }
 
 func (h *Host) listenSIP() (*hop.Hop, error) {
 	return hop.Listen(hop.Options{
-		Config: h.config, Network: h.network, Judge: h.judgeForHop, Untrusted: h.untrusted, Limited: h.metrics.Limited, Log: h.log,
+		Config: h.config, Network: h.network, Judge: h.judgeForHop, Untrusted: h.untrusted, Senders: h.senders,
+		Heard: h.heardAtHop, Log: h.log,
 	})
 }
 
@@ -63,9 +64,5 @@ func (h *Host) knownAtHop(peer netip.AddrPort, said string) Context {
 // untrusted returns the caller's address, unless that is trusted or only the proxy's is known.
 func (h *Host) untrusted(peer netip.AddrPort, said string) (netip.Addr, bool) {
 	known := h.knownAtHop(peer, said)
-	address, err := netip.ParseAddr(strings.Trim(known.Source, "[]"))
-	if withPort, noPort := netip.ParseAddrPort(known.Source); noPort == nil {
-		address, err = withPort.Addr(), nil
-	}
-	return address, err == nil && !known.resolve(h.config()).Trusted
+	return h.untrustedSource(&known)
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/internal/metrics"
 	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/internal/supervisor"
 	"github.com/mayday/mayday/host/verdict"
@@ -52,6 +53,7 @@ type Host struct {
 	calls   *calls.Table
 	marks   *mark.Keys
 	network *dispatch.Network
+	senders *senders.Table
 	// record has the decisions and outcomes the calls. Both are nil in a dry run.
 	record, outcomes *record.Writer
 	metrics          *metrics.Metrics
@@ -90,7 +92,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 		Store: h.store, Records: h.records(), Targets: h.network.States,
 		Plugins: func() []*supervisor.Plugin { return h.current.Load().Plugins },
 	})
-	h.proxies = attached.New(h.log)
+	h.senders, h.proxies = senders.New(h.config, h.metrics.Limited, h.log), attached.New(h.log)
 	h.metrics.Register(h.proxies.Metrics()...)
 	if h.stopUpkeep = func() {}; !options.DryRun {
 		h.stopUpkeep = h.startUpkeep()
@@ -144,12 +146,16 @@ func (h *Host) Close() {
 // whatever goes wrong, an emergency request gets a PSAP and any other message passes, and Verdict.Degraded says why.
 // The message must not change until Process returns.
 func (h *Host) Process(ctx context.Context, message []byte, known Context) *verdict.Verdict {
-	if link := dispatch.LinkIn(ctx); link != nil {
+	link := dispatch.LinkIn(ctx)
+	if link != nil {
 		link.Network = h.network
 	}
 	parsed, err := sipmsg.Parse(message)
 	if err != nil {
 		return unreadable(err)
+	}
+	if refusal := h.pastLimit(link, parsed, &known); refusal != nil {
+		return refusal
 	}
 	return h.process(ctx, parsed, &known)
 }

@@ -254,3 +254,21 @@ func TestTheFirstReleasesMarksHoldForItsCalls(t *testing.T) {
 	o.process(response(bye, 200), ecscf+"&dialog=1b")
 	assert.Equal(t, pstn, o.lineOf(&verdict.Verdict{ID: "old"}).AnsweredBy)
 }
+
+func TestACallerWhoChangesTheTagsRoundIsStillTheCaller(t *testing.T) {
+	o := inline(t, "")
+	first := from(west, invite(t, sosURN))
+	mark := markOf(o.process(first, ""), 0)
+	o.process(response(first, 200, "Contact: <sip:desk@192.0.2.9>"), mark)
+	posed := fromPSAP(t, first, "UPDATE", pai+": <tel:+12025550199>")
+	posed.SetURI("sip:desk@192.0.2.9")
+	assert.False(t, o.result(posed, mark).Has(pai))
+}
+
+func TestAChatWaitsLongerForItsPSAP(t *testing.T) {
+	o := inline(t, "")
+	first := from(west, request(t, "MESSAGE", sosURN))
+	v := o.process(first, "")
+	o.process(response(first, 200), markOf(v, 0))
+	assert.Equal(t, 4*v.Targets[0].TimeoutMillis, o.process(with(first, "CSeq: 2 MESSAGE"), "").Targets[0].TimeoutMillis)
+}

@@ -93,15 +93,18 @@ func (p *Proxy) Wrap(next sipgo.RequestHandler) sipgo.RequestHandler {
 	handle = func(req *sip.Request, tx sip.ServerTransaction) {
 		x, err := p.element.Begin(req, tx)
 		if err != nil || req.IsCancel() {
-			next(req, tx)
+			if err != nil || !x.CancelLate() {
+				next(req, tx)
+			}
 			return
 		}
+		defer x.Settle()
 		// A caller may leave the mark out, so the host looks such a dialog up.
 		if x.Link.OnlyKnown = (x.InDialog() || req.IsAck()) && x.Mark == ""; x.Link.OnlyKnown && !p.element.Joined() {
 			next(req, tx)
 			return
 		}
-		x.OnAck = handle
+		x.OnAck, x.Link.OnSettled = handle, x.OnSettled
 		x.Ask("")
 		if x.Link.OnlyKnown && x.Verdict.Service == "" {
 			next(req, tx)

@@ -2,6 +2,7 @@ package hop
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -70,6 +71,56 @@ func TestACallsMarkLeadsOnlyToItsPSAP(t *testing.T) {
 	send(n.west.URI("peer"), own, dialog[1:]) // another Call-ID
 	assert.Nil(t, bystander.Take(anything))
 	assert.False(t, n.west.Got("INFO", call))
+}
+
+func TestACallPastTheLimitsOpensNoRelay(t *testing.T) {
+	n := newNetwork(t).start(settings{more: "limits: {headers: 30}"})
+	bystander := rig.NewPeer(t)
+	call := n.dial(located.With(append(slices.Repeat([]string{"X-Padding: 1"}, 30), "Record-Route: <"+bystander.URI("victim")+";lr>")...))
+	n.fallback.Expect("INVITE", call).Reply(200, rig.Audio)
+	call.Expect(200)
+	call.Send("INFO", headers("Route: <"+bystander.URI("victim")+";lr>"))
+	call.Expect(481)
+	exchange(call, n.fallback, "INFO", headers("Route: <sip:"+n.address+";lr>"))
+	assert.Nil(t, bystander.Take(anything))
+}
+
+func TestAMarkIsGoodOnlyForItsDialogAndWhileThatLasts(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	call := n.dial(located)
+	connect(call, n.west)
+	call.Send("INFO", headers("To: <tel:+19005550100>;tag=any"))
+	call.Expect(481)
+	exchange(call, n.west, "BYE", nothing)
+	n.outcome(call)
+	call.Send("INFO", nothing)
+	call.Expect(481)
+	assert.False(t, n.west.Got("INFO", call))
+}
+
+func TestARedialWithAllOfAnOldDialogIsServed(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	old := n.dial(located)
+	connect(old, n.west)
+	exchange(old, n.west, "INFO", nothing)
+	route := "Route: " + old.Sent.Get("Route")
+	for _, uri := range []string{sosURN, "sip:112@ims.example.net"} {
+		call := n.handset.Invite(n.address, uri, located.With(route, "To: <"+uri+">;tag=callee"))
+		assert.Empty(t, n.west.Expect("INVITE", call).Tag("To"), uri)
+	}
+	n.handset.Invite(n.address, sosURN, located.With(route, "To: "+old.Sent.Get("To"), "From: "+old.Sent.Get("From"), "Call-ID: "+old.ID))
+	assert.Empty(t, n.west.Expect("INVITE", old).Tag("To"))
+	exchange(old, n.west, "BYE", nothing)
+}
+
+func TestAnAckOfNoAnswerDoesNotKeepTheCallOpen(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	call := n.dial(located)
+	invite := connect(call, n.west)
+	call.Send("ACK", headers("To: <"+sosURN+">;tag=nobody", "CSeq: 1 ACK"))
+	n.west.Expect("ACK", call)
+	exchange(invite.Callee(), n.handset, "BYE", nothing)
+	assert.Equal(t, "callee_hung_up", n.outcome(call).Cause)
 }
 
 func TestAChangedMarkLiftsNothing(t *testing.T) {
@@ -164,4 +215,15 @@ func TestALoopEndsAtOnce(t *testing.T) {
 	call := n.dial(located)
 	connect(call, n.fallback)
 	assert.False(t, n.fallback.Got("INVITE", call))
+}
+
+func TestARequestThatComesBackForAnotherServiceIsNoLoop(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	call := n.dial(located)
+	back := n.west.Expect("INVITE", call).Clone()
+	back.SetURI(sosURN + ".fire")
+	back.Remove("Route")
+	back.Headers = slices.Insert(back.Headers, 0, sipmsg.NewHeader("Via", "SIP/2.0/UDP "+n.west.Address+";branch=z9hG4bKspiral"))
+	n.west.Send(n.address, back.Bytes())
+	assert.Len(t, n.west.Expect("INVITE", call).List("Via"), 4)
 }

@@ -179,6 +179,38 @@ func TestACancelReachesEveryBranch(t *testing.T) {
 	assert.Equal(t, []any{"cancelled", []int{487, 408}}, []any{line.Cause, line.statuses()})
 }
 
+func TestACancelMayOvertakeItsInvite(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	elsewhere := rig.NewPeer(t)
+	call := n.handset.Invite(elsewhere.Address, sosURN, located)
+	call.Proxy = n.address
+	call.Cancel()
+	call.Retransmit()
+	call.Expect(487)
+}
+
+func TestAPSAPThatGetsNoFragmentsGetsThePlainForm(t *testing.T) {
+	n := newNetwork(t)
+	n.west = rig.NewPeerOn(t, "127.0.0.1", nil)
+	n.start(settings{})
+	call := n.dial(inCell)
+	full, plain := n.west.Expect("INVITE", call), n.west.Expect("INVITE", call)
+	assert.Greater(t, len(full.Bytes()), 1472)
+	assert.Equal(t, rig.Audio.Body, string(plain.Body))
+	assert.Equal(t, full.Get("Via"), plain.Get("Via"), "a PSAP that has both takes them for one")
+	plain.Reply(200, rig.Audio)
+	call.Expect(200)
+	n.west.Expect("ACK", call)
+}
+
+func TestOneCallersLargeCallsDoNotPutAPSAPOutOfUse(t *testing.T) {
+	n := newNetwork(t).start(settings{answerTimeout: "200ms", routing: "probe_interval: 0s"})
+	for range 3 {
+		connect(n.dial(rig.Located(48.5, 10.5, "Content-Type: text/plain\r\n\r\n"+strings.Repeat("x", 9000))), n.fallback)
+	}
+	assert.Contains(t, n.metrics(), "\nmayday_targets_down 0\n")
+}
+
 func TestADeadPSAPIsFoundByProbesAndUsedAgain(t *testing.T) {
 	n := newNetwork(t)
 	rig.WriteFile(t, n.dir, "own.rego", `package operator

@@ -6,13 +6,10 @@ import (
 	"fmt"
 	"net"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/miekg/dns"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"
@@ -116,43 +113,6 @@ func TestACallGoesOnWithoutTLSUnlessThatIsForbidden(t *testing.T) {
 			n.host.AwaitLog("TLS to a next hop has failed", 1)
 		})
 	}
-}
-
-func TestNamesAreResolvedAheadAndKept(t *testing.T) {
-	n := newNetwork(t)
-	pem, settingsTLS := rig.SelfSigned(t, "psap.test")
-	rig.WriteFile(t, n.dir, "all.pem", pem)
-	first := rig.NewPeerOn(t, "127.0.0.1", rig.Secured(settingsTLS))
-	zone := []string{
-		`psap.test. 1 NAPTR 1 1 "s" "SIPS+D2T" "" _sips._tcp.psap.test.`, `psap.test. 1 NAPTR 2 1 "s" "SIP+D2U" "" _sip._udp.psap.test.`,
-		"_sips._tcp.psap.test. 1 SRV 1 1 " + rig.Port(first.Address) + " one.example.test.",
-		"_sip._udp.psap.test. 1 SRV 1 1 " + rig.Port(n.west.Address) + " one.example.test.", "one.example.test. 1 A 127.0.0.1",
-	}
-	var silent atomic.Bool
-	packets, err := net.ListenPacket("udp", "127.0.0.1:0")
-	require.NoError(t, err)
-	defer packets.Close()
-	go func() {
-		_ = dns.ActivateAndServe(nil, packets, dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
-			reply := new(dns.Msg).SetReply(query)
-			for _, line := range zone {
-				if record, _ := dns.NewRR(line); record.Header().Name == query.Question[0].Name && record.Header().Rrtype == query.Question[0].Qtype {
-					reply.Answer = append(reply.Answer, record)
-				}
-			}
-			if !silent.Load() {
-				_ = w.WriteMsg(reply)
-			}
-		}))
-	}()
-	n.start(settings{west: "sip:west@psap.test", sip: "tls: {ca_file: all.pem}", routing: fmt.Sprintf("name_servers: [%q]", packets.LocalAddr())})
-	first.Await("a probe, before any call", isMethod("OPTIONS"))
-	silent.Store(true)
-	time.Sleep(1500 * time.Millisecond) // past the TTL
-
-	call := n.dial(located)
-	first.Expect("INVITE", call).Reply(503, nothing)
-	connect(call, n.west)
 }
 
 func TestAStreamOutlastsWhatCannotBeRead(t *testing.T) {

@@ -57,7 +57,9 @@ type Call struct {
 	Transaction string `json:"transaction,omitempty"`
 	// Chats are the keys of the chat that a MESSAGE belongs to.
 	Chats []string `json:"chats,omitempty"`
-	// Others are the further dialogs that the caller has acknowledged or ended.
+	// Onward is the host and port to which the hop sends the caller's later requests.
+	Onward string `json:"onward,omitempty"`
+	// Others are the further dialogs that the call has had.
 	Others []Other `json:"others,omitempty"`
 
 	Started  time.Time `json:"started,omitzero"`
@@ -91,13 +93,15 @@ func (c *Call) AnsweredBy() string {
 type Other struct {
 	Target int   `json:"target"`
 	Callee Party `json:"callee"`
+	// Offered tells that the caller has not acknowledged it.
+	Offered bool `json:"offered,omitempty"`
 	// Ended keeps an ACK that is late or repeated from reviving it.
 	Ended bool `json:"ended,omitempty"`
 }
 
-// OpenOther returns the index of one of Others that has not ended, or -1.
+// OpenOther returns the index of one of Others that the caller has taken and not ended, or -1.
 func (c *Call) OpenOther() int {
-	return slices.IndexFunc(c.Others, func(o Other) bool { return !o.Ended })
+	return slices.IndexFunc(c.Others, func(o Other) bool { return !o.Ended && !o.Offered })
 }
 
 // Attempt is one request to one target, as the call record has it too.

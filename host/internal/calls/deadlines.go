@@ -12,6 +12,7 @@ const (
 	overtime = 30 * time.Minute
 	// orphanAfter is how long past a call's deadline its own host is waited for.
 	orphanAfter = time.Minute
+	storeRetry  = 5 * time.Second
 	// afterCrash is how long a call that was being set up at a restart may still be answered.
 	afterCrash = 5 * time.Minute
 )
@@ -44,6 +45,9 @@ func (t *Table) Overdue() (keys []string) {
 	}
 	return keys
 }
+
+// Postpone has an overdue call that could not be read come up again soon.
+func (t *Table) Postpone(key string) { t.deadlines.add(key, time.Now().Add(storeRetry)) }
 
 // Keeps tells whether it is this host's turn to end a call that is no longer Live.
 func (t *Table) Keeps(call *Call) bool {

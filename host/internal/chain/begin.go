@@ -22,10 +22,19 @@ func (r *run) hasLeftoverTag(ctx context.Context) bool {
 	}
 	// No dialog has a service URN for its remote target, but a PSAP's Contact may well hold a number.
 	evident := r.Config.Numbers.Match(m.URI)
-	if evident == nil || !evident.Recognised && (r.in.Dialog != "" || r.gate() == nil && !addressesItsTo(m)) {
+	routedHere, hasMark := r.in.Link != nil && r.in.Link.BringsAll, r.in.Dialog != ""
+	switch {
+	case evident == nil:
+		return false
+	case evident.Recognised && routedHere:
+		return true
+	case !evident.Recognised && (hasMark && !routedHere || (hasMark || r.gate() == nil) && !addressesItsTo(m)):
 		return false
 	}
 	f := r.find(ctx)
+	if !evident.Recognised && hasMark { // it has the route set of an earlier call too
+		return f.call == nil && f.err == nil && f.mark.Sealed() && !f.signed || f.call != nil && f.call.Ended && f.callerIsFrom
+	}
 	return f.call == nil || !f.call.Live() || f.callerIsFrom && isStray(m, f.call, true) && !f.signed
 }
 

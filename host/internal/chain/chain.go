@@ -85,6 +85,8 @@ type run struct {
 	instance uint32
 	// chats are the keys of the chat that a MESSAGE belongs to.
 	chats []string
+	// chatAnswered tells that the first target has taken an earlier message of it.
+	chatAnswered bool
 }
 
 // Run gives the verdict on a message. After a panic it tries again without plugins and policy.

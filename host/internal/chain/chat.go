@@ -12,6 +12,9 @@ import (
 	"github.com/mayday/mayday/sdk/sos"
 )
 
+// chatPatience multiplies the wait for a PSAP that has a chat, since a message at another one lacks its context.
+const chatPatience = 4
+
 // joinChat names the chat of a MESSAGE: by a call identifier in Call-Info, as ETSI's and NENA's clients send one,
 // and by its Call-ID. Later messages of the chat wait until release is called, so that the first one decides.
 func (r *run) joinChat(emergency *sos.Match) (release func()) {
@@ -48,6 +51,7 @@ func (r *run) keepChatTogether(ctx context.Context) {
 		d.Targets, d.Rule, d.Reason = slices.Insert(d.Targets, 0, chat.Target), "chat", "the PSAP of the chat's first message"
 		r.resolve()
 	}
+	r.chatAnswered = chat.Answered
 	r.Calls.PutChat(r.chats, *chat)
 }
 

@@ -89,6 +89,9 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 	}
 	if routing := &r.Config.Routing; i < len(r.ways)-1 {
 		t.TimeoutMillis, t.FailoverOn = int(routing.AnswerTimeout.Milliseconds()), config.FailoverOn(way.Hop)
+		if i == 0 && r.chatAnswered {
+			t.TimeoutMillis *= chatPatience
+		}
 		if t.RingMillis = int(routing.RingTimeout.Milliseconds()); way.Hop == sdk.HopECSCF {
 			// The E-CSCF needs that long for each of its own targets, and must not be cut short.
 			t.RingMillis *= maxTargets

@@ -33,11 +33,13 @@ func (r *run) passesGate(ctx context.Context, f *found) bool {
 		if link.Belongs = fromPSAPSide; fromPSAPSide && f.callerIsFrom {
 			forCaller := f.mark
 			forCaller.ForCaller = true
-			link.CallerMark = r.Marks.Sign(forCaller, dialogOf(m, "From"), nextHop)
+			link.CallerMark = r.Marks.Sign(forCaller, dialogOf(m, "From"), r.reach())
 		}
 		return link.Belongs || !link.OnlyKnown
 	case f.callerIsFrom:
-		link.Belongs = r.reaches(ctx, f) || f.call != nil && leadsToCallee(f.call, nextHop)
+		tidiesUp := m.Method == "ACK" || m.Method == "BYE"
+		link.Belongs = r.reaches(ctx, f) && (tidiesUp || !afterHangUp(m, f.call)) ||
+			f.call != nil && leadsToCallee(f.call, nextHop) && (tidiesUp || !f.call.Ended && !isStray(m, f.call, true))
 	default:
 		link.Belongs = fromPSAPSide || f.call != nil && (!f.call.Sealed || answeredFrom(f.call, link.Gate.Sender))
 	}
@@ -46,16 +48,30 @@ func (r *run) passesGate(ctx context.Context, f *found) bool {
 
 // reaches tells whether the caller's request goes where its mark allows.
 func (r *run) reaches(ctx context.Context, f *found) bool {
-	return r.gate() != nil && f.signed && r.Marks.Reaches(ctx, f.mark, placeOf(r.gate().NextHop))
+	return r.gate() != nil && f.signed && r.Marks.Reaches(ctx, f.mark, r.reach())
+}
+
+// reach is what a caller's mark is good for: one dialog, by one next hop.
+func (r *run) reach() string { return placeOf(r.gate().NextHop) + " " + r.in.Message.Tag("To") }
+
+func afterHangUp(m *sipmsg.Message, call *calls.Call) bool {
+	return call != nil && call.Ended && (call.Cause == calls.CallerHungUp || call.Cause == calls.CalleeHungUp) && !isStray(m, call, true)
 }
 
 func placeOf(uri string) string { return strings.ToLower(dispatch.Literal(uri).HostPort()) }
 
-// leadsToCallee leaves out the entries of the route set that the caller's side wrote.
+// leadsToCallee goes only by what the PSAP's side has written.
 func leadsToCallee(call *calls.Call, nextHop string) bool {
-	isNextHop := func(entry string) bool { return placeOf(sipmsg.ParseAddress(entry).URI) == nextHop }
-	return call.Callee.Contact != "" && placeOf(call.Callee.Contact) == nextHop ||
-		slices.ContainsFunc(call.Callee.Route, isNextHop) && !slices.ContainsFunc(call.Caller.Route, isNextHop)
+	return call.Onward != "" && call.Onward == nextHop || call.Callee.Contact != "" && placeOf(call.Callee.Contact) == nextHop
+}
+
+// posesAsCallee tells a request with the tags changed round that goes to the PSAP. Without a gate the caller knows the mark.
+func posesAsCallee(m *sipmsg.Message, f *found) bool {
+	if !m.IsRequest() || f.callerIsFrom || f.call == nil || f.call.Callee.Contact == "" {
+		return false
+	}
+	to := placeOf(m.URI)
+	return to == placeOf(f.call.Callee.Contact) && f.call.Caller.Contact != "" && to != placeOf(f.call.Caller.Contact)
 }
 
 func answeredFrom(call *calls.Call, sender netip.Addr) bool {

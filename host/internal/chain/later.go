@@ -23,6 +23,9 @@ func (r *run) later(ctx context.Context) {
 	if link != nil && link.OnlyKnown && f.call == nil && !f.signed && sos.ParseService(sipmsg.ParseAddress(m.Get("To")).URI) == "" {
 		return
 	}
+	if r.gate() == nil && posesAsCallee(m, &f) {
+		f.callerIsFrom = true
+	}
 	r.in.Context.Role = f.role
 	r.traits = contextTraits(&r.in.Context) | when(m.IsRequest(), sdk.InDialog) | when(!m.IsRequest(), sdk.Response)
 	if f.call == nil {

@@ -3,6 +3,7 @@ package chain
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/hunt"
 	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
@@ -149,8 +151,11 @@ func (c *Chain) endStored(ctx context.Context, key string, call *calls.Call, cau
 // Expire ends the calls that have run out of time.
 func (c *Chain) Expire(ctx context.Context) {
 	for _, key := range c.Calls.Overdue() {
-		if call, err := c.Calls.Get(ctx, key); err == nil && c.Calls.Keeps(call) {
+		switch call, err := c.Calls.Get(ctx, key); {
+		case err == nil && c.Calls.Keeps(call):
 			c.endStored(ctx, key, call, calls.Expired)
+		case err != nil && !errors.Is(err, store.ErrNotFound):
+			c.Calls.Postpone(key)
 		}
 	}
 }

@@ -52,19 +52,25 @@ func (r *run) track(ctx context.Context, f *found, target int, stray bool) {
 	}
 }
 
-// trackOther notes a second dialog from its ACK to its BYE. A handset may keep that one and end the first.
+// trackOther notes a second dialog from its 2xx to its BYE. A handset may keep that one and end the first.
 func (r *run) trackOther(call *calls.Call, f *found, target int) time.Duration {
 	m := r.in.Message
 	tag := m.Tag(calleeHeader(f.callerIsFrom))
 	at := slices.IndexFunc(call.Others, func(o calls.Other) bool { return o.Target == target && tagOf(o.Callee) == tag })
 	acknowledges := m.Method == "ACK" && f.signed && f.callerIsFrom && !strings.HasSuffix(call.LastFailure, " "+tag)
+	cseq, method := m.CSeq()
+	offers := m.Status/100 == 2 && method == "INVITE" && cseq == call.CSeq && f.callerIsFrom
+	answerUnseen := r.in.Link == nil || !r.in.Link.BringsAll
 	switch ends := m.Method == "BYE"; {
 	case call.Ended || call.Cause != "":
 		return 0
 	case ends && at >= 0:
 		call.Others[at].Ended = true
-	case (ends || acknowledges) && at < 0 && !r.bare && len(call.Others) < maxOthers:
-		call.Others = append(call.Others, calls.Other{Target: target, Callee: calls.Party{Address: m.Get(calleeHeader(f.callerIsFrom))}, Ended: ends})
+	case acknowledges && at >= 0:
+		call.Others[at].Offered = false
+	case (ends || offers || acknowledges && answerUnseen) && at < 0 && !r.bare && len(call.Others) < maxOthers:
+		callee := calls.Party{Address: m.Get(calleeHeader(f.callerIsFrom))}
+		call.Others = append(call.Others, calls.Other{Target: target, Callee: callee, Offered: offers, Ended: ends})
 	default:
 		return 0
 	}
@@ -80,6 +86,9 @@ func (r *run) keepPlace(call *calls.Call) {
 func (r *run) keepParties(call *calls.Call) {
 	m, toCaller := r.in.Message, r.traits.Has(sdk.ToCaller)
 	cseq, method := m.CSeq()
+	if gate := r.gate(); gate != nil && gate.NextHop != "" && !call.Confirmed && toCaller && !m.IsRequest() && m.Status < 300 && method == call.Method {
+		call.Onward = placeOf(gate.NextHop)
+	}
 	if r.bare || m.Status >= 300 {
 		return
 	}

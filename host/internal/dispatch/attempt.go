@@ -61,6 +61,17 @@ func (p *Pursuit) Request(a Attempt) *sipmsg.Message {
 	return m
 }
 
+// Plain returns what makes the request of a first attempt in its plain form, or nil if it has none.
+// That may be called from any goroutine.
+func (p *Pursuit) Plain(a Attempt) func() *sipmsg.Message {
+	return func() *sipmsg.Message {
+		if a.Form.Plain = true; p.legs[a.Index].plain() == nil {
+			return nil
+		}
+		return p.Request(a)
+	}
+}
+
 // answered is a challenge, and how many requests have answered it.
 type answered struct {
 	challenge

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mayday/mayday/host/internal/health"
 	"github.com/mayday/mayday/host/internal/hunt"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
@@ -17,7 +18,7 @@ const (
 	// timerC is the patience with a request that goes to no PSAP (RFC 3261 §16.6 step 11).
 	timerC = 181 * time.Second
 	// headStart lets a server that may be back show it, at a cost that no caller notices.
-	headStart = 250 * time.Millisecond
+	headStart = 500 * time.Millisecond
 	// connectTimeout holds where nothing else is to be tried in a connection's place.
 	connectTimeout = 10 * time.Second
 )
@@ -82,15 +83,16 @@ func (l *leg) arrange(n *Network, servers []Server, wait time.Duration) []hunt.S
 		Server
 		wait time.Duration
 		rank int
+		health.Standing
 	}
 	hasLastResort := slices.ContainsFunc(servers, func(s Server) bool { return s.Downgraded })
 	list := make([]ranked, len(servers))
 	for i, s := range servers {
 		list[i] = ranked{Server: s, wait: wait}
-		down, trial := false, false
 		if n != nil && l.Destination != "" {
-			down, trial = n.health.Check(time.Now(), l.Destination, s.Server)
+			list[i].Standing = n.health.Check(time.Now(), l.Destination, s.Server)
 		}
+		down, trial := list[i].Down, list[i].Trial
 		if down && !trial {
 			list[i].wait, list[i].rank = 0, 1
 		}
@@ -112,7 +114,7 @@ func (l *leg) arrange(n *Network, servers []Server, wait time.Duration) []hunt.S
 			connect = min(connect, s.wait*3/4)
 		}
 		l.servers, l.connect = append(l.servers, s.Server), append(l.connect, connect)
-		arranged[i] = hunt.Server{Wait: s.wait, Plain: plain, LastResort: s.Downgraded}
+		arranged[i] = hunt.Server{Wait: s.wait, Plain: plain, LastResort: s.Downgraded, Stalls: s.Stalls}
 	}
 	return arranged
 }

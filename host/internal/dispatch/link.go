@@ -18,6 +18,10 @@ type Link struct {
 	OnlyKnown bool
 	// SenderCalls is how many calls an untrusted sender has in set-up, this one included.
 	SenderCalls int
+	// OnSettled asks the host to count the request against its sender's limits, and takes what ends that.
+	OnSettled func(then func())
+	// BringsAll tells that the carrier brings every 2xx, so that an ACK without one is of no dialog.
+	BringsAll bool
 	// Gate is set by the hop, which forwards nothing that is not an emergency call's.
 	Gate *Gate
 

@@ -13,7 +13,7 @@ import (
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// ordinarySize is the largest request from which we learn that a PSAP wants the plain form.
+// ordinarySize is the largest request from which we learn that a PSAP is silent, or wants the plain form.
 const ordinarySize = 4096
 
 // Pursuit is the hunt for one request, on the clock and in terms of SIP messages. It is not safe for concurrent
@@ -36,6 +36,8 @@ type Options struct {
 	ResolvesNames bool
 	// KeepsCSeq tells that the carrier cannot raise it, and so cannot answer a challenge.
 	KeepsCSeq bool
+	// Hint is that of the server that has the dialog, which is then tried first.
+	Hint string
 }
 
 // Pursue begins with the request as it arrived, and at least one target that has a next hop.
@@ -100,7 +102,7 @@ func (p *Pursuit) locate(target int, servers []Server) []hunt.Action {
 			wait = max(wait-p.now(), 0) // the name has had the rest
 		}
 	}
-	return p.hunt.Located(p.now(), target, l.arrange(p.Network, servers, wait))
+	return p.hunt.Located(p.now(), target, l.arrange(p.Network, Prefer(servers, p.Hint), wait))
 }
 
 // Received takes a response to an attempt, also after the hunt is over.
@@ -135,8 +137,9 @@ func (p *Pursuit) carryOut(actions []hunt.Action) (left []hunt.Action) {
 	for ; len(actions) > 0; actions = actions[1:] {
 		switch action := actions[0]; action.Kind {
 		case hunt.Overdue:
-			if a := p.Attempt(action.Index); p.watches(a) {
-				p.Network.health.Missed(time.Now(), p.began.Add(a.Sent), a.Destination, a.Server.Server)
+			// A large request may have been lost as fragments, which must not send other callers elsewhere.
+			if a := p.Attempt(action.Index); p.watches(a) && (a.Status != 0 || len(p.request.Bytes()) <= ordinarySize) {
+				p.Network.health.Missed(time.Now(), p.began.Add(a.Sent), a.Destination, a.Server.Server, a.Status == 100)
 			}
 		case hunt.Locate:
 			servers, settled := []Server(nil), true

@@ -90,14 +90,14 @@ func (n *Network) known(w way) (servers []Server, settled bool) {
 	settled = true
 	for _, c := range n.candidates(w) {
 		found, done := n.names.Known(c.uri)
-		servers, settled = c.appendTo(servers, found), settled && done
+		servers, settled = c.appendTo(servers, w.cut(found)), settled && done
 	}
 	return servers, settled
 }
 
 func (n *Network) resolve(ctx context.Context, w way) (servers []Server) {
 	for _, c := range n.candidates(w) {
-		servers = c.appendTo(servers, n.names.Resolve(ctx, c.uri))
+		servers = c.appendTo(servers, w.cut(n.names.Resolve(ctx, c.uri)))
 	}
 	return servers
 }
@@ -107,10 +107,17 @@ func (n *Network) Servers(ctx context.Context, uri string) []Server {
 	return n.resolve(ctx, way{nextHop: uri})
 }
 
-func (c candidate) appendTo(servers []Server, found []locate.Server) []Server {
-	// A name with many addresses must leave room for the next candidate, and a hunt tries only so many.
+// cut leaves room for a target's next candidate, as a hunt tries only so many servers.
+func (w way) cut(found []locate.Server) []locate.Server {
 	const most = 4
-	for _, s := range found[:min(len(found), most)] {
+	if w.target == "" {
+		return found
+	}
+	return found[:min(len(found), most)]
+}
+
+func (c candidate) appendTo(servers []Server, found []locate.Server) []Server {
+	for _, s := range found {
 		if !slices.ContainsFunc(servers, func(known Server) bool { return known.Server == s }) {
 			servers = append(servers, Server{s, c.downgraded, c.udpOnly})
 		}

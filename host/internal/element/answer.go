@@ -2,6 +2,7 @@ package element
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -16,6 +17,8 @@ const (
 	completedElsewhere = `SIP;cause=200;text="Call completed elsewhere"` // RFC 3326 §3.1
 	// ackPatience lets a 2xx be sent three times.
 	ackPatience = 3 * time.Second
+	// earlyRequests is more than a caller sends in an early dialog, by PRACK and UPDATE. Our BYE's CSeq must be higher.
+	earlyRequests = 1000
 	// maxAnswers bounds the dialogs that one request can be made to have.
 	maxAnswers = 64
 )
@@ -87,14 +90,15 @@ func (x *Exchange) relaySurplus(b *branch, response received) {
 
 // hangUp acknowledges a 2xx and ends its dialog, in the caller's place.
 func (b *branch) hangUp(answer *sipmsg.Message) {
-	server, err := b.e.firstServer(nextHopBeyond(answer, b.attempt.Mark))
+	server, err := b.e.firstServer(nextHopBeyond(answer, b.attempt.Mark), b.attempt.Server.Hint())
 	if err != nil {
 		return
 	}
 	route, _ := beyond(answer, b.attempt.Mark)
 	cseq, _ := b.message.CSeq()
 	target := sipmsg.ParseAddress(answer.Get("Contact")).URI
-	ack, bye := b.follower("ACK", target, answer.Get("To"), cseq, route), b.follower("BYE", target, answer.Get("To"), cseq+1, route)
+	ack := b.follower("ACK", target, answer.Get("To"), cseq, route)
+	bye := b.follower("BYE", target, answer.Get("To"), min(cseq+earlyRequests, math.MaxInt32), route)
 	ack.branch, bye.branch = newBranchID(), newBranchID()
 	if b.answeredElsewhere.Load() {
 		bye.message.Add("Reason", completedElsewhere)

@@ -15,6 +15,8 @@ import (
 const (
 	// largestUDP is the size past which a request goes by TCP if it can (RFC 3261 §18.1.1).
 	largestUDP = 1300
+	// unfragmented is what a datagram holds on Ethernet.
+	unfragmented = 1472
 	// largestDatagram is the size past which it must.
 	largestDatagram = 65_000
 	// slowTCPFor is how long we do not wait for TCP at a server where UDP has done better.
@@ -32,8 +34,8 @@ type branch struct {
 	giveUp context.CancelFunc
 	// answeredElsewhere is the reason for that.
 	answeredElsewhere atomic.Bool
-	// timedOut tells the search that it must cancel the request itself, should that ring after all.
-	timedOut bool
+	// small, if set, returns the request in its plain form, or nil.
+	small func() *outgoing
 	// deliver takes each response in order while run lasts, and repeat the further 2xx to an INVITE.
 	deliver, repeat func(*sip.Response)
 }
@@ -55,15 +57,18 @@ type spare struct {
 
 // run returns when the transaction has its final response or has failed. The result is empty in the first case.
 func (b *branch) run(deliver func(*sip.Response)) hunt.Result {
-	b.deliver = deliver
-	defer func() { b.deliver = nil }()
+	silent, heard := context.WithCancel(b.wanted)
+	defer heard()
+	b.deliver = func(res *sip.Response) {
+		heard()
+		deliver(res)
+	}
+	defer func() { b.deliver, b.small = nil, nil }()
 	var err error
 	if server := b.attempt.Server; server.Transport != "UDP" {
 		err = b.overStream(server)
-	} else if req := b.over(server); size(req) <= largestUDP || server.UDPOnly {
-		err = b.transact(req, server, nil, spare{})
 	} else {
-		err = b.overEither(req)
+		err = b.overDatagrams(silent)
 	}
 	switch {
 	case err == nil:
@@ -72,6 +77,18 @@ func (b *branch) run(deliver func(*sip.Response)) hunt.Result {
 		return hunt.Silent
 	}
 	return hunt.Unreachable
+}
+
+func (b *branch) overDatagrams(silent context.Context) error {
+	req := b.over(b.attempt.Server)
+	bytes := size(req)
+	if bytes > unfragmented && b.small != nil {
+		go b.offerSmall(silent, b.small)
+	}
+	if bytes <= largestUDP || b.attempt.Server.UDPOnly {
+		return b.transact(req, b.attempt.Server, nil, spare{})
+	}
+	return b.overEither(req)
 }
 
 // overStream tries twice, as a server may close a stream that has been idle just when we use it.
@@ -181,7 +198,7 @@ func (b *branch) transact(req *sip.Request, server dispatch.Server, closed <-cha
 			return errStreamBroke
 		case <-givenUp:
 			givenUp, overdue = nil, time.After(sip.Timer_B)
-			go b.cancel(server)
+			go b.cancellation(server).send()
 		case <-overdue:
 			tx.Terminate()
 		case <-tx.Done():
@@ -208,10 +225,20 @@ func (e *Element) hasSlowTCP(s dispatch.Server) bool {
 	return found && time.Since(since) < slowTCPFor
 }
 
-func (b *branch) cancel(server dispatch.Server) {
-	cancel := b.hopByHop("CANCEL", b.message.Get("To"))
-	if b.answeredElsewhere.Load() { // or the PSAP would take it for an abandoned call, and call back
-		cancel.message.Add("Reason", completedElsewhere)
+// offerSmall sends the plain form as a copy while the full one gets no response, since many networks drop
+// fragments. Each copy follows a retransmission of the full one (RFC 3261 §17.1.1.2), which so has the first chance.
+func (b *branch) offerSmall(ctx context.Context, makeSmall func() *outgoing) {
+	server, step := b.attempt.Server, min(b.attempt.Silence/4, sip.T1)
+	for _, wait := range []time.Duration{step * 7 / 2, 4 * step, 8 * step, 16 * step} {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		small := makeSmall()
+		if small == nil || size(small.over(server)) > unfragmented {
+			return
+		}
+		_ = b.e.write(small.over(server), server) // the full one goes on
 	}
-	b.e.doAside(cancel, server)
 }

@@ -118,7 +118,7 @@ func (x *Exchange) forward(message *sipmsg.Message, targets []verdict.Target) {
 
 func (x *Exchange) forwardAck(message *sipmsg.Message, nextHop string) {
 	defer x.e.unacked.remove(dialogKey(message, x.Mark))
-	server, err := x.e.firstServer(nextHop)
+	server, err := x.e.firstServer(nextHop, x.serverHint())
 	if err == nil {
 		out := x.outgoing(dispatch.Attempt{Server: server}, message.Clone(), newBranchID())
 		err = x.e.write(out.over(server), server)
@@ -140,13 +140,15 @@ func (x *Exchange) reject(status int, reason string) {
 	x.finish(x.ownFailure(status, reason, mark, report))
 }
 
-// hasLooped tells whether this host has routed the request before, in the same role. As a hunt forks, a loop
-// would multiply it (RFC 5393 §4).
+func (x *Exchange) serviceDigest() string { return digest(x.Verdict.Service) }
+
+// hasLooped tells whether this host has routed the request before, in the same role and for the same service.
+// As a hunt forks, a loop would multiply it (RFC 5393 §4).
 func (x *Exchange) hasLooped() bool {
 	vias := x.Message.List("Via")
 	return len(vias) > 1 && slices.ContainsFunc(vias, func(via string) bool {
 		_, params := sipmsg.CutParams(via)
 		earlier, ok := parseBranchID(params.Get("branch"))
-		return ok && earlier.sameSigner(x.Verdict.Targets[0].Dialog)
+		return ok && earlier.sameSigner(x.Verdict.Targets[0].Dialog) && strings.HasSuffix(earlier.search, x.serviceDigest())
 	})
 }

@@ -58,6 +58,9 @@ type Element struct {
 	// searches has those of first requests, by their id.
 	searches sync.Map
 	unacked  unacked
+	// newInvites has the server transactions that have just begun, and timedOut is by branch.
+	newInvites sync.Map
+	timedOut   *pendingCancels
 	// openBranches counts the INVITEs to targets that have no final response, until they have been given up for a while.
 	openBranches atomic.Int64
 	// slowTCP has when a server last answered over UDP while TCP kept us waiting.
@@ -73,6 +76,7 @@ type Element struct {
 func New(ua *sipgo.UserAgent, options Options) *Element {
 	e := &Element{Options: options, ua: ua, boot: rand.Text()[:6], stopped: make(chan struct{})}
 	e.slowTCP, _ = lru.New[string, time.Time](4096) // the sizes are positive
+	e.timedOut, _ = lru.New[string, pendingCancel](4096)
 	e.sources, _ = lru.New[netip.Addr, netip.Addr](4096)
 	return e
 }
@@ -109,7 +113,7 @@ func (e *Element) ask(q Question) *verdict.Verdict {
 
 func (e *Element) newLink(nextHop string) *dispatch.Link {
 	if e.Gated {
-		return &dispatch.Link{Gate: &dispatch.Gate{NextHop: nextHop}}
+		return &dispatch.Link{BringsAll: true, Gate: &dispatch.Gate{NextHop: nextHop}}
 	}
-	return &dispatch.Link{}
+	return &dispatch.Link{BringsAll: true}
 }

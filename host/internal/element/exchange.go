@@ -59,6 +59,7 @@ func (e *Element) Begin(req *sip.Request, tx sip.ServerTransaction) (*Exchange, 
 		ServerTransaction: tx, Request: req, Message: message, Verdict: &verdict.Verdict{Action: verdict.Pass},
 		e: e, arrival: e.arrivalOf(req, tx), trying: sip.NewResponseFromRequest(req, sip.StatusTrying, "Trying", nil),
 	}
+	e.awaitCancel(req, tx)
 	count := 0
 	if x.InDialog() {
 		x.Message = e.afterStrictRouter(message)

@@ -21,6 +21,8 @@ const (
 	raiseParameter = "mayday-cseq"
 	// flowParameter holds where a caller's request came from, and the Contact that this stands in for.
 	flowParameter = "mayday-flow"
+	// serverParameter holds the dispatch.Server.Hint of a target that has a name.
+	serverParameter = "mayday-at"
 )
 
 func uriOf(entry string) sipmsg.URI { return sipmsg.ParseURI(sipmsg.ParseAddress(entry).URI) }
@@ -63,6 +65,9 @@ func (x *Exchange) recordRoutes(a dispatch.Attempt, out *Socket) []string {
 	if a.Form.Raise > 0 {
 		params += ";" + raiseParameter + "=" + strconv.Itoa(a.Form.Raise) + "." + tagDigest(x.Message)
 	}
+	if a.Mark != "" && dispatch.Literal(a.NextHop).Host != "" && a.Server.Address.Addr().IsValid() {
+		params += ";" + serverParameter + "=" + a.Server.Hint()
+	}
 	if flow := x.flow(); flow != "" {
 		params += ";" + flowParameter + "=" + flow
 	}
@@ -70,15 +75,24 @@ func (x *Exchange) recordRoutes(a dispatch.Attempt, out *Socket) []string {
 	return slices.Compact([]string{far, x.callersEntry(params)})
 }
 
-func tagDigest(m *sipmsg.Message) string {
-	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(m.Tag("From")))), 36)
+func (x *Exchange) serverHint() string {
+	if x.Routed() {
+		return ""
+	}
+	return x.own.Params.Get(serverParameter)
 }
+
+func digest(text string) string {
+	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(text))), 36)
+}
+
+func tagDigest(m *sipmsg.Message) string { return digest(m.Tag("From")) }
 
 // raiseOf returns what the dialog adds to this request's CSeq. Only the caller's are shifted.
 func raiseOf(own sipmsg.URI, request *sipmsg.Message) int {
-	text, digest, _ := strings.Cut(own.Params.Get(raiseParameter), ".")
+	text, tag, _ := strings.Cut(own.Params.Get(raiseParameter), ".")
 	raise, err := strconv.ParseUint(text, 10, 8)
-	if err != nil || !strings.EqualFold(digest, tagDigest(request)) {
+	if err != nil || !strings.EqualFold(tag, tagDigest(request)) {
 		return 0
 	}
 	return int(raise)

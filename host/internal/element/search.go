@@ -41,7 +41,7 @@ type received struct {
 // search returns when the caller has a final response and every branch has ended.
 func (x *Exchange) search(message *sipmsg.Message, targets []verdict.Target) {
 	s := &search{
-		Exchange: x, id: x.e.boot + rand.Text()[:16], branches: map[int]*branch{}, sources: map[int]*sip.Response{},
+		Exchange: x, id: x.e.boot + rand.Text()[:16] + x.serviceDigest(), branches: map[int]*branch{}, sources: map[int]*sip.Response{},
 		events: make(chan func()), done: make(chan struct{}),
 	}
 	callerGone, hangUp := context.WithCancel(context.Background())
@@ -57,7 +57,9 @@ func (x *Exchange) search(message *sipmsg.Message, targets []verdict.Target) {
 		defer x.e.searches.Delete(s.id)
 	}
 	var first []hunt.Action
-	s.pursuit, first = dispatch.Pursue(message, targets, dispatch.Options{Network: x.e.network.Load(), ResolvesNames: x.e.Dial == nil})
+	s.pursuit, first = dispatch.Pursue(message, targets, dispatch.Options{
+		Network: x.e.network.Load(), ResolvesNames: x.e.Dial == nil, Hint: x.serverHint(),
+	})
 	s.carryOut(first, received{})
 	s.loop(callerGone, cmp.Or(targets[0].Dialog, x.Mark))
 	if close(s.done); s.failed {
@@ -175,7 +177,15 @@ func (s *search) start(index int) {
 	}
 	b := &branch{outgoing: s.outgoing(a, s.pursuit.Request(a), id), attempt: a}
 	b.wanted, b.giveUp = context.WithCancel(context.Background())
-	s.branches[index] = b
+	if s.branches[index] = b; a.Destination != "" && a.Repeats == hunt.None && !a.Form.Plain {
+		plainForm := s.pursuit.Plain(a)
+		b.small = func() *outgoing {
+			if plain := plainForm(); plain != nil {
+				return s.outgoing(a, plain, id)
+			}
+			return nil
+		}
+	}
 
 	// sipgo keeps repeat for as long as a 2xx may be repeated, so that must not hold on to the search.
 	x, relayed := s.Exchange, make(chan struct{})
@@ -194,7 +204,10 @@ func (s *search) start(index int) {
 		result := b.run(func(res *sip.Response) { s.receive(index, res) })
 		return func() {
 			close(relayed)
-			if b.timedOut = result == hunt.Silent; result != "" {
+			if result == hunt.Silent && a.Mark != "" && s.Request.IsInvite() {
+				s.e.timedOut.Add(id, b.cancellation(a.Server))
+			}
+			if result != "" {
 				s.logFailure(index, string(result))
 				s.carryOut(s.pursuit.Lost(index, result), received{})
 			}
@@ -206,17 +219,12 @@ func (s *search) start(index int) {
 func (s *search) receive(index int, res *sip.Response) bool {
 	message, err := fromSipgo(res)
 	return err == nil && s.post(func() {
-		b := s.branches[index]
-		if b == nil {
+		if s.branches[index] == nil {
 			return
 		}
-		switch a := s.pursuit.Attempt(index); {
-		case message.Status >= 300:
+		if message.Status >= 300 {
 			s.sources[index] = res
 			s.logFailure(index, message.Status)
-		case message.Status < 200 && b.timedOut && s.Request.IsInvite():
-			b.timedOut = false
-			go b.cancel(a.Server)
 		}
 		s.carryOut(s.pursuit.Received(index, message), received{message, res})
 	})

@@ -124,6 +124,9 @@ func (e *Element) udpAddress(s *Socket, to netip.Addr) sip.Addr {
 		return sip.Addr{IP: s.Local.Addr().AsSlice(), Port: int(s.Local.Port())}
 	}
 	for _, host := range []string{s.Host, "0.0.0.0", "::"} {
+		if own, err := netip.ParseAddr(host); err == nil && host != "::" && to.IsValid() && own.Is4() != to.Is4() {
+			continue
+		}
 		if conn, err := e.ua.TransportLayer().GetConnection("udp", net.JoinHostPort(host, strconv.Itoa(s.Port))); err == nil {
 			_, _ = conn.TryClose()
 			return sip.Addr{IP: net.ParseIP(host), Port: s.Port}

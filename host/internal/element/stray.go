@@ -22,6 +22,9 @@ func (e *Element) Stray(res *sip.Response) {
 	if !ok {
 		return
 	}
+	if res.IsProvisional() {
+		e.cancelTimedOut(id.String())
+	}
 	if s, found := e.searches.Load(id.search); found && s.(*search).receive(id.attempt, res) {
 		return
 	}

@@ -69,12 +69,12 @@ func (e *Element) connectSoon(to dispatch.Server) error {
 	return err
 }
 
-func (e *Element) firstServer(uri string) (dispatch.Server, error) {
+func (e *Element) firstServer(uri, hint string) (dispatch.Server, error) {
 	if network := e.network.Load(); network != nil {
 		ctx, cancel := context.WithTimeout(context.Background(), asideTimeout)
 		defer cancel()
 		if servers := network.Servers(ctx, uri); len(servers) > 0 {
-			return servers[0], nil
+			return dispatch.Prefer(servers, hint)[0], nil
 		}
 	}
 	if literal := dispatch.Literal(uri); e.Dial == nil && literal.Domain != "" {

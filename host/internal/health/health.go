@@ -29,6 +29,8 @@ const (
 	// trialAfter is how old the evidence against a server may be before a call gives it a head start.
 	// With recheck it keeps the time until a server is used again under 10 s.
 	trialAfter = 8 * time.Second
+	// fullTrialAfter is how often a PSAP that stalls gets its whole wait, since it may be back but slow to ring.
+	fullTrialAfter = 2 * time.Minute
 	// unused is how long a server is remembered that is neither watched nor called.
 	unused = time.Hour
 	// maxDesks bounds what a location server that names ever new PSAPs can make us remember.
@@ -75,6 +77,8 @@ type server struct {
 type desk struct {
 	misses              int
 	heard, missed, used time.Time
+	// stalled is when it last had its whole wait after a 100. It is zero unless its latest miss had a 100.
+	stalled time.Time
 }
 
 // Probe is an OPTIONS to send.
@@ -152,19 +156,30 @@ func (t *Table) Edition() uint64 {
 	return t.edition
 }
 
-// Check tells a call whether a target is down at this server, and if so whether this call is to give it a trial.
-func (t *Table) Check(now time.Time, uri string, s locate.Server) (down, trial bool) {
+// Standing is what a call is to make of a target at one server.
+type Standing struct {
+	// Trial has this call give a head start to one that is Down.
+	Down, Trial bool
+	// Stalls tells that its 100 is not worth a wait, as when that comes from a gateway before a dead PSAP.
+	Stalls bool
+}
+
+// Check is asked once for each call.
+func (t *Table) Check(now time.Time, uri string, s locate.Server) Standing {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	known := t.servers[addressOf(s)]
 	if known.state(uri) != Down {
-		return false, false
+		return Standing{}
 	}
 	d := t.desk(now, known, uri)
-	if trial = now.Sub(d.missed) > trialAfter && now.Sub(known.probeMissed) > trialAfter; trial {
-		d.missed = now
+	standing := Standing{Down: true, Stalls: !d.stalled.IsZero()}
+	if standing.Trial = now.Sub(d.missed) > trialAfter && now.Sub(known.probeMissed) > trialAfter; standing.Trial {
+		if d.missed = now; standing.Stalls && now.Sub(d.stalled) > fullTrialAfter {
+			d.stalled, standing.Stalls = now, false
+		}
 	}
-	return true, trial
+	return standing
 }
 
 // Heard takes the status of a response to a call.
@@ -176,16 +191,21 @@ func (t *Table) Heard(now time.Time, uri string, s locate.Server, status int) {
 		known.heard, known.refuses, known.probeMisses = true, false, 0
 		// A gateway gives these by itself, whatever has become of the PSAP behind it.
 		if !slices.Contains([]int{100, 408, 487, 504}, status) {
-			d.misses, d.heard = 0, now
+			d.misses, d.heard, d.stalled = 0, now, time.Time{}
 		}
 	})
 }
 
 // Missed takes a call that did not ring in time. It counts unless the PSAP has taken another since this one was sent.
-func (t *Table) Missed(now, sent time.Time, uri string, s locate.Server) {
+func (t *Table) Missed(now, sent time.Time, uri string, s locate.Server, saidTrying bool) {
 	t.change(now, uri, s, func(_ *server, d *desk) {
-		if !d.heard.After(sent) {
-			d.misses, d.missed = d.misses+1, now
+		if d.heard.After(sent) {
+			return
+		}
+		if d.misses, d.missed = d.misses+1, now; !saidTrying {
+			d.stalled = time.Time{}
+		} else if d.stalled.IsZero() {
+			d.stalled = now
 		}
 	})
 }

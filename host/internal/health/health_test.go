@@ -39,15 +39,15 @@ func TestOneThatIgnoresProbesIsJudgedByCalls(t *testing.T) {
 	assert.Equal(t, Unknown, table.of(west))
 	table.Heard(at(1), west, gateway, 486)
 	assert.Equal(t, Up, table.of(west))
-	table.Missed(at(4), at(2), west, gateway)
+	table.Missed(at(4), at(2), west, gateway, false)
 	assert.Equal(t, Up, table.of(west), "one call may be lost")
-	table.Missed(at(7), at(5), west, gateway)
+	table.Missed(at(7), at(5), west, gateway, false)
 	assert.Equal(t, Down, table.of(west))
 	assert.Equal(t, Up, table.of(east), "the gateway's other PSAP")
 
 	check := func(seconds float64) [2]bool {
-		down, trial := table.Check(at(seconds), west, gateway)
-		return [2]bool{down, trial}
+		standing := table.Check(at(seconds), west, gateway)
+		return [2]bool{standing.Down, standing.Trial}
 	}
 	assert.Equal(t, [2]bool{true, false}, check(8))
 	assert.Equal(t, [2]bool{true, true}, check(16), "within 10 s a call gives it a head start")
@@ -62,7 +62,7 @@ func TestAMissCountsOnlyIfNoOtherCallWasTaken(t *testing.T) {
 	table := watched()
 	table.Heard(at(1), west, gateway, 200)
 	for range 10 {
-		table.Missed(at(2), at(0), west, gateway)
+		table.Missed(at(2), at(0), west, gateway, false)
 	}
 	assert.Equal(t, Up, table.of(west))
 }
@@ -76,7 +76,7 @@ func TestProbesFindADeathAndAReturn(t *testing.T) {
 	assert.Equal(t, Up, table.of(west))
 	assert.Len(t, table.Due(at(15), 10*time.Second, 5), 1, "one in doubt is asked again soon")
 	table.Probed(at(17), gateway, 503, nil)
-	table.Missed(at(18), at(16), west, gateway)
+	table.Missed(at(18), at(16), west, gateway, false)
 	assert.Equal(t, Down, table.of(east))
 	table.Probed(at(20), gateway, 200, nil)
 	assert.Equal(t, Up, table.of(west))
@@ -89,8 +89,8 @@ func TestProbesFindADeathAndAReturn(t *testing.T) {
 func TestAnsweredProbesDoNotOutweighCalls(t *testing.T) {
 	table := watched()
 	table.Probed(at(0), gateway, 200, nil)
-	table.Missed(at(3), at(1), west, gateway)
-	table.Missed(at(3), at(1), west, gateway)
+	table.Missed(at(3), at(1), west, gateway, false)
+	table.Missed(at(3), at(1), west, gateway, false)
 	table.Probed(at(4), gateway, 200, nil)
 	assert.Equal(t, Down, table.of(west))
 }
@@ -113,7 +113,7 @@ func TestThousandsAreProbedInTurn(t *testing.T) {
 		table.Watch(start, Probe{serverAt(port), west})
 		table.Watch(start, Probe{serverAt(port), east})
 	}
-	table.Missed(start, start, west, serverAt(7))
+	table.Missed(start, start, west, serverAt(7), false)
 	probes := map[locate.Server]int{}
 	for tick := range 700 {
 		now := at(float64(tick) / 4)
@@ -130,4 +130,15 @@ func TestThousandsAreProbedInTurn(t *testing.T) {
 	table.Forget(at(2 * unused.Seconds()))
 	assert.Empty(t, table.servers)
 	assert.Zero(t, table.desks)
+}
+
+func TestOneThatStallsGetsItsWholeWaitOnlyNowAndThen(t *testing.T) {
+	table := watched()
+	table.Missed(at(4), at(0), west, gateway, true)
+	table.Missed(at(5), at(1), west, gateway, true)
+	assert.Equal(t, Standing{Down: true, Stalls: true}, table.Check(at(6), west, gateway))
+	assert.Equal(t, Standing{Down: true, Trial: true, Stalls: true}, table.Check(at(20), west, gateway))
+	table.Missed(at(21), at(20), west, gateway, true)
+	assert.Equal(t, Standing{Down: true, Trial: true}, table.Check(at(125), west, gateway))
+	assert.Equal(t, Standing{Down: true, Trial: true, Stalls: true}, table.Check(at(140), west, gateway))
 }

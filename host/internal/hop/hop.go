@@ -16,6 +16,7 @@ import (
 
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/element"
+	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
 )
@@ -35,9 +36,10 @@ type Options struct {
 	Judge   func(element.Question) *verdict.Verdict
 	// Untrusted returns the address whose limits a request counts against, if any. The context is a proxy's.
 	Untrusted func(peer netip.AddrPort, context string) (netip.Addr, bool)
-	// Limited is told of each request or connection that is refused for its sender's limits.
-	Limited func()
-	Log     *slog.Logger
+	Senders   *senders.Table
+	// Heard takes what a proxy says of itself with a probe.
+	Heard func(peer netip.AddrPort, context string)
+	Log   *slog.Logger
 }
 
 // Hop is safe for concurrent use.
@@ -47,15 +49,14 @@ type Hop struct {
 	element *element.Element
 	sockets []*socket
 	streams streams
-	senders senders
 	work    work
 	// These keep a flood from flooding the log.
-	complaints, limitComplaints, tlsComplaints rate.Sometimes
+	complaints, tlsComplaints rate.Sometimes
 }
 
 func newHop(options Options) *Hop {
 	h := &Hop{Options: options}
-	h.complaints.Interval, h.limitComplaints.Interval, h.tlsComplaints.Interval = 5*time.Second, 5*time.Second, time.Minute
+	h.complaints.Interval, h.tlsComplaints.Interval = 5*time.Second, time.Minute
 	return h
 }
 
@@ -83,11 +84,14 @@ func (h *Hop) handle(req *sip.Request, tx sip.ServerTransaction) {
 	if strings.Contains("&"+context+"&", "&beat=1&") {
 		x.Beat()
 	}
-	isEmergency := cfg.Numbers.Match(x.Message.URI) != nil
+	emergency := cfg.Numbers.Match(x.Message.URI)
+	isEmergency := emergency != nil
 	switch unsupported := unsupportedOf(x); {
-	case req.IsCancel(), req.IsAck() && !x.InDialog(): // a CANCEL that matches a transaction never comes here
+	case req.IsCancel() && x.CancelLate(): // one that matches a transaction at once never comes here
+	case req.IsCancel(), req.IsAck() && !x.InDialog():
 		x.Refuse(sip.StatusCallTransactionDoesNotExists, "Call/Transaction Does Not Exist")
 	case req.Method == sip.OPTIONS && !x.InDialog() && (!isEmergency || x.HopsLeft() == 0):
+		h.Heard(peer, context)
 		h.answerProbe(x)
 	case req.Method == sip.REGISTER:
 		x.Refuse(sip.StatusForbidden, "Emergency Calls Only")
@@ -95,7 +99,7 @@ func (h *Hop) handle(req *sip.Request, tx sip.ServerTransaction) {
 		x.Refuse(sip.StatusTooManyHops, "Too Many Hops")
 	case len(unsupported) > 0 && !req.IsAck(): // RFC 3261 §16.3 step 5
 		x.Refuse(sip.StatusBadExtension, "Bad Extension", sip.NewHeader("Unsupported", strings.Join(unsupported, ", ")))
-	case !x.InDialog() || isEmergency && x.Mark == "" && (req.IsInvite() || req.Method == sip.MESSAGE):
+	case !x.InDialog() || isEmergency && (x.Mark == "" || emergency.Recognised) && (req.IsInvite() || req.Method == sip.MESSAGE):
 		h.takeFirst(x, peer, context)
 	default:
 		h.takeLater(x, peer, context)
@@ -134,7 +138,7 @@ func (h *Hop) takeFirst(x *element.Exchange, peer netip.AddrPort, context string
 		return
 	}
 	x.OnSettled(h.work.begin())
-	if !h.admit(x, peer, context, setUps) {
+	if !h.admit(x, peer, context, senders.SetUps) {
 		return
 	}
 	// A proxy before us soon takes silence for a hop that is frozen.
@@ -149,7 +153,7 @@ func (h *Hop) takeLater(x *element.Exchange, peer netip.AddrPort, context string
 	x.OnSettled(h.work.begin())
 	x.Ask(context)
 	// A PSAP may well have many requests open at once, to callers who have gone.
-	if link := x.Link; link.Belongs && link.ToCaller || x.Request.IsAck() || h.admit(x, peer, "", dialogRequests) {
+	if link := x.Link; link.Belongs && link.ToCaller || x.Request.IsAck() || h.admit(x, peer, "", senders.DialogRequests) {
 		h.carryOut(x)
 	}
 }
@@ -166,15 +170,14 @@ func (h *Hop) carryOut(x *element.Exchange) {
 }
 
 // admit counts the request against its sender's limits until it is settled, or refuses it.
-func (h *Hop) admit(x *element.Exchange, peer netip.AddrPort, context string, kind use) bool {
+func (h *Hop) admit(x *element.Exchange, peer netip.AddrPort, context string, use senders.Use) bool {
 	sender, untrusted := h.Untrusted(peer, context)
 	if !untrusted {
 		return true
 	}
-	count, release := h.take(sender, kind, len(x.Message.Bytes()))
+	count, release := h.Senders.Take(sender, use, len(x.Message.Bytes()))
 	if release == nil {
-		// No Retry-After: a proxy before us would keep all callers away for so long (RFC 3261 §21.5.4).
-		x.Refuse(sip.StatusServiceUnavailable, "Too Many Calls From This Address")
+		x.Refuse(sip.StatusServiceUnavailable, senders.Refusal)
 		return false
 	}
 	x.Link.SenderCalls = count

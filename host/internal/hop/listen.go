@@ -16,6 +16,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mayday/mayday/host/internal/element"
+	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -139,7 +140,7 @@ func (h *Hop) accept(s *socket) {
 		}
 		release, transport := func() {}, "TCP"
 		if sender, untrusted := h.Untrusted(remoteOf(conn), ""); untrusted {
-			if _, release = h.take(sender, connections, 0); release == nil {
+			if _, release = h.Senders.Take(sender, senders.Connections, 0); release == nil {
 				conn.Close()
 				continue
 			}

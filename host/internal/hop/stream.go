@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/host/internal/element"
+	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
@@ -99,9 +100,9 @@ func (s *stream) next() ([]byte, error) {
 		return nil, s.refuse(head, length, 513, "Message Too Large")
 	}
 	if sender, untrusted := s.hop.Untrusted(s.key.remote, ""); untrusted && int(length) > s.reader.Buffered() {
-		_, release := s.hop.take(sender, partialReads, int(length))
+		_, release := s.hop.Senders.Take(sender, senders.PartialReads, int(length))
 		if release == nil {
-			return nil, s.refuse(head, length, 503, "Too Many Calls From This Address")
+			return nil, s.refuse(head, length, 503, senders.Refusal)
 		}
 		defer release()
 	}

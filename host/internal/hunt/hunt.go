@@ -115,8 +115,11 @@ func (h *Hunt) progress(now time.Duration, index, status int) {
 	a := &h.attempts[index]
 	t := &h.targets[a.Target]
 	if status == 100 {
-		if a.Status == 0 {
-			a.Status, a.holds, a.expires, a.watched = status, now+t.Trying, now+timerC, true
+		if a.Status != 0 {
+			return
+		}
+		if a.Status, a.expires = status, now+timerC; !t.servers[a.Server].Stalls {
+			a.holds, a.watched = now+t.Trying, true
 		}
 		return
 	}
@@ -170,7 +173,7 @@ func (h *Hunt) advance(now time.Duration) []Action {
 	}
 	switch {
 	case h.over:
-	case h.last != None && !h.any((*Attempt).rings):
+	case h.last != None && !h.any(func(a *Attempt) bool { return a.Result == "" && a.Status != 0 }):
 		h.finish(Action{Fail, h.last})
 	case !h.any(func(a *Attempt) bool { return a.Result == "" }):
 		h.finish(Action{Fail, h.bestFailure()})

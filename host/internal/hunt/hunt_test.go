@@ -148,3 +148,13 @@ func TestTheBestFailure(t *testing.T) {
 		s.does(want)
 	}
 }
+
+func TestThe100OfAServerThatStallsBuysNoTime(t *testing.T) {
+	begin(t, psap, one(Server{Wait: time.Second, Stalls: true}), one(up)).does("send A0").gets(0, 100).at(1).does("overdue 0, send B0")
+}
+
+func TestAnECSCFThatIsStillTryingOutlastsTheRefusalOfAnother(t *testing.T) {
+	ecscf := psap
+	ecscf.FailsOver = func(int) bool { return false }
+	begin(t, ecscf, one(up), one(up)).gets(0, 100).at(4).does("send A0, overdue 0, send B0").gets(1, 486).does("").gets(0, 200).does("answer 0")
+}

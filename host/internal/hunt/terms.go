@@ -29,6 +29,8 @@ type Server struct {
 	Plain bool
 	// LastResort is tried only when none of the other servers can be reached.
 	LastResort bool
+	// Stalls keeps its 100 from making the wait longer.
+	Stalls bool
 }
 
 // Form says how an attempt's request differs from the one that the verdict has for its target.
