@@ -44,7 +44,7 @@ func (h *Host) knownAtHop(peer netip.AddrPort, said string) Context {
 		}
 		if err != nil && !errors.Is(err, errUnknownKey) {
 			known = before
-			known.warnings = append(known.warnings, hop.ContextHeader+": a value is not valid, and was left out: "+key[:min(len(key), 20)])
+			known.warnings = append(known.warnings, element.ContextHeader+": a value is not valid, and was left out: "+key[:min(len(key), 20)])
 		}
 	}
 	if known.Source == "" && peer.IsValid() && !cfg.SIP.IsProxy(peer.Addr()) {

@@ -227,3 +227,11 @@ func TestARequestThatComesBackForAnotherServiceIsNoLoop(t *testing.T) {
 	n.west.Send(n.address, back.Bytes())
 	assert.Len(t, n.west.Expect("INVITE", call).List("Via"), 4)
 }
+
+func TestTheContextHeaderLeavesInNoResponse(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	psap := connect(n.dial(located), n.west).Callee()
+	psap.Send("INFO", nothing)
+	n.handset.Expect("INFO", psap).Reply(200, headers("Mayday-Context: identity=tel%3A%2B12025550199"))
+	assert.False(t, psap.Expect(200).Has("Mayday-Context"))
+}

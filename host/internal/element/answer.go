@@ -26,6 +26,7 @@ const (
 // upstream turns a branch's response toward the sender of the request, with the host's edits.
 func (x *Exchange) upstream(b *branch, response received, report *dispatch.Report) *sip.Response {
 	m, mark := response.Clone(), cmp.Or(b.attempt.Mark, x.Mark)
+	m.Remove(ContextHeader)
 	// Only the branch has matched the response. What tells the host whose it is must be the request's too.
 	m.Set("Call-ID", x.Message.Get("Call-ID"))
 	m.Set("CSeq", x.Message.Get("CSeq"))

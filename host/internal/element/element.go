@@ -23,6 +23,10 @@ import (
 // cancelPatience lets an INVITE be sent four times, and then its CANCEL three times.
 const cancelPatience = 6 * time.Second
 
+// ContextHeader is where a proxy tells the hop what it knows of the caller, in the form of the HTTP API's query.
+// It leaves the hop in no message.
+const ContextHeader = "Mayday-Context"
+
 // Question is a message for the host.
 type Question struct {
 	Message *sipmsg.Message

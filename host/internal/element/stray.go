@@ -38,6 +38,7 @@ func (e *Element) Stray(res *sip.Response) {
 		return
 	}
 	m := sent.Clone()
+	m.Remove(ContextHeader)
 	raiseCSeq(m, -id.raise)
 	q := Question{Message: m, Received: res, Mark: id.mark, Link: e.newLink(nextHopBeyond(m, id.mark))}
 	if q.Link.OnlyKnown = true; m.Status >= 300 && matters {

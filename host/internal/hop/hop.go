@@ -21,9 +21,6 @@ import (
 	"github.com/mayday/mayday/internal/config"
 )
 
-// ContextHeader is where a proxy says what it knows of the caller, in the form of the HTTP API's query.
-const ContextHeader = "Mayday-Context"
-
 // proxyExtensions are the option tags that a request may require of us. The session plugin removes sec-agree,
 // policy decides on privacy, and the others ask nothing of a proxy.
 var proxyExtensions = []string{"sec-agree", "privacy", "timer", "100rel", "precondition", "resource-priority"}
@@ -108,12 +105,12 @@ func (h *Hop) handle(req *sip.Request, tx sip.ServerTransaction) {
 
 // takeContext removes the header. Of several, the last is the proxy's own.
 func takeContext(x *element.Exchange) string {
-	values := x.Message.Values(ContextHeader)
+	values := x.Message.Values(element.ContextHeader)
 	if len(values) == 0 {
 		return ""
 	}
 	x.Message = x.Message.Clone()
-	x.Message.Remove(ContextHeader)
+	x.Message.Remove(element.ContextHeader)
 	return values[len(values)-1]
 }
 
