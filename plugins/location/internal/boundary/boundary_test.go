@@ -50,6 +50,7 @@ func names(set *Set, now time.Time) (found []string) {
 var sameBoundary = map[string]string{
 	"collection":      collection(feature(hill, square)),
 	"one feature":     "\ufeff" + feature(hill, square),
+	"sequence":        "\x1e" + feature(hill, square) + "\n",
 	"list":            "[" + feature(hill, square) + "]",
 	"a line each":     feature(`"ServiceURI":"sip:x@y"`, "null") + "\n" + feature(hill, square),
 	"Windows-1252":    strings.Replace(feature(hill, square), "ö", "\xf6", 1),

@@ -83,6 +83,7 @@ func (r *reader) readFile(file *bufio.Reader) error {
 	if err != nil {
 		return err
 	}
+	data = bytes.ReplaceAll(data, []byte("\x1e"), []byte(" ")) // it begins each record of a sequence (RFC 8142)
 	western := true
 	if !utf8.Valid(data) {
 		var repaired string

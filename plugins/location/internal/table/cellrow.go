@@ -105,6 +105,7 @@ func ParsePLMN(text string) (mcc, mnc int64, err error) {
 
 // An ECI is an eNodeB's 20 bits and a cell's 8 (TS 36.413). Of an NCI's 36 bits, the gNodeB takes from 22 to 32 (TS 38.413).
 const (
+	eNodeBBits    = 20
 	eciSectorBits = 8
 	nciBits       = 36
 	// MinGNodeBBits and MaxGNodeBBits bound CellOptions.GNodeBBits.
@@ -148,8 +149,10 @@ func (c *cellReader) readNumber(r *row, radio access.Radio) (_ access.Radio, num
 	case radio == access.NR || node == gNodeBColumn:
 		return c.withGNodeB(r, radio, node, number)
 	case number < 1<<eciSectorBits:
-		if eNodeB, ok := r.id(node); ok {
-			return access.LTE, min(eNodeB, 1<<nciBits)<<eciSectorBits | number, 0
+		if eNodeB, ok := r.id(node); ok && eNodeB >= 1<<eNodeBBits {
+			return access.LTE, -1, 0
+		} else if ok {
+			return access.LTE, eNodeB<<eciSectorBits | number, 0
 		}
 	default:
 		if eNodeB, ok := r.tryID(node); ok && eNodeB != number>>eciSectorBits {

@@ -27,7 +27,7 @@ var siteColumns = []column{
 	},
 	rangeColumn: {
 		names: "range rangem radius radiusm", units: lengths, routes: true,
-		likely: "cellrange cellradius coverageradius coveragerange sectorradius maxrange maxcellrange uncertainty accuracy reichweite",
+		likely: "cellrange cellradius coverage coverageradius coveragerange sectorradius maxrange maxcellrange uncertainty accuracy reichweite",
 	},
 	psapColumn: {
 		names: "psap serviceuri", routes: true,
