@@ -60,7 +60,10 @@ func (l *loader) skipToRows(text *bufio.Reader) (start, error) {
 		record := firstRecord(rest)
 		readings := make([][]string, len(separators))
 		for i, separator := range separators {
-			readings[i], _ = newReader(bytes.NewReader(record), separator).Read() // what is not CSV is a title
+			// What is not CSV is a title. A header may be written as a comment.
+			if readings[i], _ = newReader(bytes.NewReader(bytes.TrimLeft(record, "#")), separator).Read(); record[0] == '#' && len(readings[i]) > 0 {
+				readings[i][0] = "#" + readings[i][0]
+			}
 		}
 		rest = rest[len(record):]
 		lines, ends = append(lines, readings), append(ends, len(head)-len(rest))

@@ -41,8 +41,8 @@ func LoadLines(files []textfile.File) (*Lines, error) {
 		if id == "" || roundedID.MatchString(id) {
 			r.fail(idColumn, "a line's id or an access point's MAC address, as text")
 		}
-		p := r.place()
-		if r.err != nil {
+		p, keep := r.place()
+		if !keep {
 			return false
 		}
 		key := access.LineKey(id)

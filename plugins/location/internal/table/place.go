@@ -35,8 +35,8 @@ type place struct {
 	civic            string // names and values, each ended by NUL
 }
 
-// place reads all but the id from a row of a placeFormat.
-func (r *row) place() place {
+// place reads all but the id from a row of a placeFormat, and tells whether the row is to be kept.
+func (r *row) place() (place, bool) {
 	center, radius := r.circle()
 	p := place{lat: center.Lat, lon: center.Lon, radius: radius, psap: strings.Clone(r.uri(psapColumn))}
 	var address strings.Builder
@@ -45,10 +45,18 @@ func (r *row) place() place {
 			address.WriteString(element + "\x00" + value + "\x00")
 		}
 	}
-	if p.civic = address.String(); r.err == nil && p == (place{}) {
-		r.err = errors.New("the row has no position, no address and no PSAP")
+	if p.civic = address.String(); r.err != nil || p != (place{}) {
+		return p, r.err == nil
 	}
-	return p
+	const lack = "no position, no address and no PSAP"
+	for column := range r.columns {
+		if column != idColumn && r.field(column) != "" { // a placeholder says that this is meant
+			r.warn("a row with " + lack + " is left out")
+			return p, false
+		}
+	}
+	r.err = errors.New("the row has " + lack)
+	return p, false
 }
 
 func (r *row) element(column int, name string) string {

@@ -57,6 +57,7 @@ func savedForms(t testing.TB) map[string]string {
 		"European, no header": european.Replace(rows),
 		"no header":           "\ufeff" + rows,
 		"title and blanks":    "Cells \"north\", by area\n\n" + header + ",,,,\n\n" + rows + " \n",
+		"header as a comment": `#"radio"` + header[5:] + rows,
 		"title, no header":    "Cells of the north\n" + rows,
 		"carriage returns":    strings.ReplaceAll(header+rows, "\n", "\r"),
 		"other columns":       "Latitude, Longitude, Cell ID, TAC, MNC, MCC, Range (m)\n50.5, -8.125, 68719476735, 4100.0, 02, 262, 1500\n",
@@ -126,6 +127,11 @@ func TestReadsLines(t *testing.T) {
 	assert.Equal(t, &pidf.Shape{Kind: pidf.Point, Center: pidf.Position{Lat: 50.5, Lon: 8.25}}, site.Place.Shape)
 	site, _ = lines.Find(access.LineKey("dsl 7/1"))
 	assert.Equal(t, Site{PSAP: "tel:+4930123", Place: pidf.Location{Method: "Wiremap", Civic: map[string]string{"country": "DE", "A3": "Gießen"}}}, site)
+
+	lines, err = LoadLines(save(t, "line,A3\na,NULL\nb,None\n"))
+	require.NoError(t, err)
+	assert.Equal(t, 1, lines.Len(), "None is a town")
+	assert.Contains(t, lines.Receipts.Warnings()[0], "is left out: line 2")
 
 	for want, row := range map[string]string{"legacy code page": "a,\xcc\xee\xf1\xea\xe2\xe0", "no position, no address": "a,", "as text": "1.2345E+11,Bonn"} {
 		_, err := LoadLines(save(t, "line,A3\n"+row))
