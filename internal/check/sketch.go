@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -65,6 +66,8 @@ func (s *sketch) invites(known *host.Context) ([]*sipmsg.Message, error) {
 	return invites, nil
 }
 
+var withoutScheme = regexp.MustCompile(`^[^:]+@`)
+
 // addCaller returns the caller's URI, unless the caller is an address.
 func (s *sketch) addCaller(known *host.Context) (string, error) {
 	caller := strings.TrimSpace(s.caller)
@@ -81,7 +84,7 @@ func (s *sketch) addCaller(known *host.Context) (string, error) {
 		caller = "tel:" + strings.ReplaceAll(number, "#", "%23")
 	case strings.Contains(caller, "<"):
 		caller = sipmsg.ParseAddress(caller).URI
-	case strings.Contains(caller, "@") && !strings.Contains(caller[:strings.Index(caller, "@")], ":"):
+	case withoutScheme.MatchString(caller):
 		caller = "sip:" + caller
 	}
 	if uri := sipmsg.ParseURI(caller); !sipmsg.IsSafeURI(caller) || uri.Host == "" && !uri.IsTel() {

@@ -58,7 +58,7 @@ addresses, give them with --uris. After an error the output file is as it was.`,
 		row(out, "reading", job.File)
 		report, err := job.Run(cmd.Context())
 		if progress.clear(); err != nil {
-			return fmt.Errorf("%w\nNothing was written", err)
+			return fmt.Errorf("nothing was written: %w", err)
 		}
 		showFindings(out, report.Findings)
 		return nil

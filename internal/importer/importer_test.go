@@ -116,6 +116,8 @@ func TestEveryFormatGivesTheSameBoundaries(t *testing.T) {
 		"KML":                       {"ogr2ogr c.kml counties.geojson", "c.kml"},
 		"KMZ":                       {"ogr2ogr -f LIBKML c.kmz counties.geojson", "c.kmz"},
 		"File Geodatabase":          {"ogr2ogr -f OpenFileGDB -t_srs EPSG:32614 -dim XYZM c.gdb counties.geojson", "c.gdb"},
+		"JSON in UTF-16":            {"iconv -f UTF-8 -t UTF-16 counties.geojson >c.json", "c.json"},
+		"KML in Windows-1252":       {"ogr2ogr u.kml counties.geojson; iconv -f UTF-8 -t CP1252 u.kml >c.kml", "c.kml"},
 		"gzipped GeoJSON":           {"ogr2ogr -t_srs EPSG:3857 c.geojson counties.geojson; gzip c.geojson", "c.geojson.gz"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -143,7 +145,7 @@ func TestALongEdgeKeepsItsCourse(t *testing.T) {
 func TestCoordinatesWithoutASystem(t *testing.T) {
 	o := newOffice(t, statePlane+"rm c.prj; ogr2ogr d.shp counties.geojson; rm d.prj")
 	o.fail(`names no coordinate system.*--crs`, "c.shp", "--uris", "names.csv")
-	o.fail(`GDAL does not know EPSG:999999`, "c.shp", "--uris", "names.csv", "--crs", "999999")
+	o.fail(`no system with the code 999999`, "c.shp", "--uris", "names.csv", "--crs", "999999")
 	_, features := o.succeed("c.shp", "--uris", "names.csv", "--crs", "epsg:2277")
 	assert.True(t, hasCorner(features[0].Geometry.Coordinates[0][0], -98, 30))
 	said, _ := o.succeed("d.shp", "--uris", "names.csv")
@@ -176,7 +178,7 @@ add e.gpkg roads 'ST_Boundary(geometry), CNTY_NM'`)
 func TestJoiningTheTable(t *testing.T) {
 	o := newOffice(t, "")
 	o.fail(`Give --uris.*"CNTY_NM" \(such as "Peñasco"\)`, "counties.geojson")
-	o.fail(`no field "NAME", only "CNTY_NM", "FIPS"`, "counties.geojson", "--uris", "names.csv", "--name-field", "NAME")
+	o.fail(`no field "NAME". Its fields are "CNTY_NM" .*"FIPS"`, "counties.geojson", "--uris", "names.csv", "--name-field", "NAME")
 
 	o.write("codes.csv", "Name;PSAP URI;Service\r\n4801;sip:a@127.0.0.1;\r\n4801;sip:f@127.0.0.1;Fire\r\n4899;sip:b@127.0.0.1;\r\n")
 	o.fail(`no row in codes.csv for 1 feature: "04803".*--skip-unmatched`, "counties.geojson", "--uris", "codes.csv")
@@ -239,13 +241,22 @@ func TestEsriJSON(t *testing.T) {
 	o.write("query.json", `{"geometryType": "esriGeometryPolygon", "spatialReference": {"wkid": 102100, "latestWkid": 3857}, "exceededTransferLimit": true,
 "fields": [{"name": "PSAP_NAME", "type": "esriFieldTypeString"}, {"name": "ROUTE", "type": "esriFieldTypeString"},
 {"name": "ServiceType", "type": "esriFieldTypeString"}, {"name": "Expire", "type": "esriFieldTypeDate"}, {"name": "Retired", "type": "esriFieldTypeString"}],
-"features": [`+feature("A", "Police", -2209161600000)+","+feature("B", "sos", 4102444800000)+","+feature("C", "urn:nena:service:responder.poison_control", 0)+"]}")
+"features": [`+feature("A", "Police", -2209161600000)+","+feature("B", "urn:emergency:service:responder.psap", 4102444800000)+","+feature("C", "urn:nena:service:responder.poison_control", 0)+"]}")
 	said, features := o.succeed("query.json")
 	assert.Equal(t, []string{"urn:service:sos.police", "urn:service:sos"}, column(features, "ServiceURN")[:2])
 	assert.Equal(t, []string{"", "2100-01-01T00:00:00Z"}, column(features, "Expire")[:2])
 	assert.Contains(t, said, "exceededTransferLimit")
 	_, features = o.succeed("query.json", "--end-field", "Retired")
 	assert.Equal(t, "2099-01-01T00:00:00Z", features[0].Properties["Expire"])
+}
+
+func TestEsriJSONWithItsKeysSorted(t *testing.T) {
+	o := newOffice(t, "")
+	o.write("query.json", `{"features": [{"attributes": {"Name": "A", "ServiceURI": "sip:a@127.0.0.1", "Expire": -2209161600000},
+"geometry": {"rings": [[[0, 0], [0, 1000], [111319.49, 0], [0, 0]]]}}], "geometryType": "esriGeometryPolygon", "spatialReference": {"wkid": 102100}}`)
+	_, features := o.succeed("query.json")
+	assert.Equal(t, map[string]string{"DsplayName": "A", "ServiceURI": "sip:a@127.0.0.1", "ServiceURN": "urn:service:sos"}, features[0].Properties)
+	assert.True(t, hasCorner(features[0].Geometry.Coordinates[0][0], 1, 0))
 }
 
 func TestKMLFromArcGIS(t *testing.T) {
@@ -260,7 +271,7 @@ func TestKMLFromArcGIS(t *testing.T) {
 		folder("a", polygon)+folder("b", "<MultiGeometry>"+point+polygon+"</MultiGeometry>")+folder("label", point)+"</Document></kml>")
 	said, features := o.succeed("c.kml")
 	assert.Equal(t, []string{"sip:a@127.0.0.1", "sip:b@127.0.0.1"}, column(features, "ServiceURI"))
-	assert.Contains(t, said, `1 feature with no polygon: "label"`)
+	assert.Contains(t, said, `1 feature with no polygon, or a damaged one: "label"`)
 	assert.Regexp(t, `warning .*"Retire_On" is not read.*--end-field`, said)
 }
 

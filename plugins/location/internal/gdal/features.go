@@ -22,15 +22,21 @@ type Feature struct {
 	Polygons [][][][2]float64
 }
 
-// Assign puts the system with this EPSG code in place of the one that the file gives.
-func (s *Source) Assign(ctx context.Context, l *Layer, epsg int) error {
-	l.epsg = epsg
+// leastEsriCode is where Esri's own codes begin, above those of EPSG.
+const leastEsriCode = 37_000
+
+// Assign puts the system with this code, EPSG's or Esri's, in place of the one that the file gives.
+func (s *Source) Assign(ctx context.Context, l *Layer, code int) error {
+	if l.system = fmt.Sprint("EPSG:", code); code >= leastEsriCode {
+		l.system = fmt.Sprint("ESRI:", code)
+	}
 	if err := s.writeView(l); err != nil {
 		return err
 	}
 	described, err := s.describe(ctx, viewFile)
 	if err != nil || len(described) != 1 || described[0].CRS.Name == "" {
-		return fmt.Errorf("GDAL does not know EPSG:%d", epsg)
+		l.system = ""
+		return fmt.Errorf("GDAL knows no system with the code %d", code)
 	}
 	l.CRS = described[0].CRS
 	return nil
@@ -39,8 +45,8 @@ func (s *Source) Assign(ctx context.Context, l *Layer, epsg int) error {
 // writeView writes a virtual source that holds only this layer.
 func (s *Source) writeView(l *Layer) error {
 	var view, system string
-	if l.epsg != 0 {
-		system = fmt.Sprintf("<LayerSRS>EPSG:%d</LayerSRS>", l.epsg)
+	if l.system != "" {
+		system = "<LayerSRS>" + l.system + "</LayerSRS>"
 	}
 	for i, part := range l.parts {
 		view += fmt.Sprintf(`<OGRVRTLayer name="part%d"><SrcDataSource shared="1">%s</SrcDataSource><SrcLayer>%s</SrcLayer>%s</OGRVRTLayer>`,

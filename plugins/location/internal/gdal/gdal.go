@@ -90,9 +90,16 @@ func (s *Source) list(ctx context.Context, path, passOver string) error {
 }
 
 func (s *Source) layersOf(ctx context.Context, file string, number int) ([]*Layer, error) {
+	file, err := s.recode(file, number)
+	if err != nil {
+		return nil, err
+	}
 	linked, err := s.link(file, number)
 	if err != nil {
 		return nil, err
+	}
+	if isEsriJSON(file) {
+		linked = "ESRIJSON:" + linked
 	}
 	var options []string
 	if extension(file) == ".shp" && siblings(file)[".shx"] == "" {
@@ -104,7 +111,9 @@ func (s *Source) layersOf(ctx context.Context, file string, number int) ([]*Laye
 		if l.Name == linkName { // the format names its layer after the file
 			l.Name = stem(file)
 		}
-		l.file = file
+		if l.file = file; l.CRS.Name == "" && l.Format == "ESRIJSON" {
+			s.assignEsriCode(ctx, l)
+		}
 	}
 	return layers, err
 }
@@ -146,9 +155,11 @@ func (s *Source) run(ctx context.Context, read func(io.Reader) error, program st
 	err = cmd.Wait()
 	var faults []string
 	for _, match := range messageLine.FindAllStringSubmatch(messages.String(), -1) {
-		if text := linkedPath.ReplaceAllString(match[2], "FILE"); match[1] == "Warning" {
+		switch text := linkedPath.ReplaceAllString(match[2], "FILE"); {
+		case strings.HasSuffix(text, "crs not found"): // the layer then has no CRS, which is dealt with
+		case match[1] == "Warning":
 			s.warn("GDAL says: " + text)
-		} else if len(faults) < maxMessages && !slices.Contains(faults, text) {
+		case len(faults) < maxMessages && !slices.Contains(faults, text):
 			faults = append(faults, text)
 		}
 	}

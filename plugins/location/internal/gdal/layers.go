@@ -8,9 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
 )
 
 // Layer is one table of features.
@@ -25,8 +22,8 @@ type Layer struct {
 	file, linked string
 	// parts are GDAL's names for it: one, unless it was merged.
 	parts []string
-	// epsg, if set, overrules the file.
-	epsg int
+	// system, if set, overrules the file.
+	system string
 }
 
 // CRS is a coordinate reference system.
@@ -110,12 +107,4 @@ func (c *CRS) take(line string, bound bool) {
 	case modernSphere.MatchString(line): // datums on GRS 80 lie within a few metres of WGS 84
 		c.LooseDatum = false
 	}
-}
-
-// asUTF8 takes other text as Windows-1252, as in a shapefile that does not name its encoding.
-func asUTF8(text []byte) []byte {
-	if !utf8.Valid(text) {
-		text, _ = charmap.Windows1252.NewDecoder().Bytes(text) // it has a character for every byte
-	}
-	return text
 }

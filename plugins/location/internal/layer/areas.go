@@ -60,7 +60,7 @@ func (c *conversion) convert(l *gdal.Layer, features []gdal.Feature) (all []area
 		}
 	}
 	c.sayFields(m, features)
-	c.leftOut(flat, "no polygon")
+	c.leftOut(flat, "no polygon, or a damaged one")
 	c.leftOut(foreign, "a service that callers do not dial, which --service can replace")
 	faults, lack := firstFaults(faults), "no URI"
 	if c.names != nil {

@@ -49,7 +49,7 @@ func (c *conversion) mapFields(l *gdal.Layer, features []gdal.Feature) (*mapping
 	known := slices.Concat(l.Fields, where(fields, func(name string) bool { return !slices.Contains(l.Fields, name) }))
 	for _, p := range c.properties() {
 		if m.chosen[p.name] = findField(known, p.asked); p.asked != "" && m.chosen[p.name] == "" {
-			return nil, fmt.Errorf("%s: layer %.80q has no field %.80q, only %s", p.flag(), l.Name, p.asked, receipt.Quoted(known))
+			return nil, fmt.Errorf("%s: layer %.80q has no field %.80q. Its fields are %s", p.flag(), l.Name, p.asked, samples(features))
 		}
 	}
 	lacks := func(property string) bool {

@@ -74,7 +74,7 @@ func (c *conversion) say(topic, format string, args ...any) {
 
 func (c *conversion) warn(format string, args ...any) { c.say("warning", format, args...) }
 
-var epsgCode = regexp.MustCompile(`(?i)^\s*(?:EPSG:+)?([1-9]\d{3,5})\s*$`)
+var epsgCode = regexp.MustCompile(`(?i)^\s*(?:(?:EPSG|ESRI):+)?([1-9]\d{3,5})\s*$`)
 
 func (c *conversion) readOptions() (err error) {
 	if match := epsgCode.FindStringSubmatch(c.CRS); match != nil {
@@ -94,13 +94,16 @@ func (c *conversion) readOptions() (err error) {
 	return err
 }
 
-// readService also takes a service's last word, such as Fire.
+// readService also takes a service's last word, such as Fire, and the URN by which NENA's own elements ask for a PSAP.
 func readService(text string) (sos.Service, error) {
 	word := strings.ToLower(strings.TrimSpace(text))
-	if service := sos.Service("sos." + word); word == "" {
+	switch service := sos.Service("sos." + word); {
+	case word == "":
 		return "", nil
-	} else if service.IsRegistered() {
+	case service.IsRegistered():
 		return service, nil
+	case strings.HasSuffix(word, ":service:responder.psap"):
+		return sos.Any, nil
 	}
 	return boundary.ReadService(text)
 }
@@ -129,7 +132,7 @@ func (c *conversion) areas(ctx context.Context) (all []area, err error) {
 		c.names.report(c.warn)
 	}
 	if faults == nil && len(all) == 0 {
-		return nil, errors.New("no feature is left to write")
+		return nil, errors.New("every feature was left out")
 	}
 	return all, faults
 }
