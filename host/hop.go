@@ -28,7 +28,14 @@ func (h *Host) judgeForHop(q element.Question) *verdict.Verdict {
 	known, gate := h.knownAtHop(peer, q.Context), q.Link.Gate
 	h.heardAtHop(peer, q.Context)
 	gate.Sender, gate.FromProxy, known.Dialog = peer.Addr(), h.config().SIP.IsProxy(peer.Addr()), q.Mark
+	gate.Again = triedBefore(q.Context)
 	return h.process(dispatch.WithLink(context.Background(), q.Link), q.Message, &known)
+}
+
+// triedBefore reads the ways that an include has tried, such as "-12" when it comes to its second hop.
+func triedBefore(said string) bool {
+	_, way, _ := strings.Cut(said, "&way=-")
+	return strings.IndexByte(way, ' ') > 1
 }
 
 // knownAtHop reads what a proxy has said. A value that is wrong is left out, as there is nobody to refuse but the caller.

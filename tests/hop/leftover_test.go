@@ -1,6 +1,8 @@
 package hop
 
 import (
+	"bytes"
+	"fmt"
 	"syscall"
 	"testing"
 	"time"
@@ -47,4 +49,44 @@ func TestSIGTERMWaitsForACancelThatWasLost(t *testing.T) {
 	invite.Reply(487, nothing)
 	n.west.Expect("ACK", call)
 	require.NoError(t, n.host.Wait())
+}
+
+func TestAHuntGetsPastTheCSeqsOfAnotherHost(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	call := n.dial(located)
+	for range 2 {
+		n.west.Expect("INVITE", call).Reply(482, nothing)
+		n.west.Expect("ACK", call)
+	}
+	assert.Equal(t, "11 INVITE", cseq(connect(call, n.west)))
+}
+
+func TestAHostThatThawsDoesNotOverwriteTheCallOfTheNext(t *testing.T) {
+	n, redis := newNetwork(t), rig.FreeAddress(t)
+	store := rig.StartRedis(t, redis)
+	s := settings{sip: "proxies: [127.0.0.1]", more: fmt.Sprintf("store: {redis: {addresses: [%q]}}", redis)}
+	n.start(s)
+
+	// The first host is frozen with a call that it has not yet written.
+	store.Kill()
+	n.host.AwaitLog("store is unavailable", 1)
+	proxy := rig.NewPeer(t)
+	call := proxy.Invite(n.address, sosURN, located.With("Mayday-Context: beat=0&way=-1 1"))
+	n.west.Expect("INVITE", call)
+	call.Cancel()
+	call.Expect(487)
+	n.host.Freeze()
+	rig.StartRedis(t, redis)
+	second := *n
+	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
+	second.start(s)
+
+	call.Proxy = second.address
+	proxy.Send(second.address, bytes.Replace(call.Sent.Bytes(), []byte("way=-1 1"), []byte("way=-12 2"), 1))
+	connect(call, n.west)
+	n.host.Signal(syscall.SIGCONT)
+	n.host.AwaitLog("available again", 1)
+	time.Sleep(200 * time.Millisecond) // for its writes
+	exchange(call, n.west, "BYE", nothing)
+	assert.Equal(t, "caller_hung_up", second.outcome(call).Cause)
 }

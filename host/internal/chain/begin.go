@@ -49,6 +49,10 @@ func (r *run) chooseKey(ctx context.Context) (release func()) {
 	if r.key = calls.Key(r.in.Context.Role, m.Get("Call-ID"), m.Tag("From")); r.in.Dry {
 		return func() {}
 	}
+	if gate := r.gate(); gate != nil && gate.Again { // a host that is only frozen may yet write to the first key
+		r.takeInstance()
+		return func() {}
+	}
 	release = r.Calls.Hold(r.key, r.by(inspectBy))
 	held, err := r.Calls.Get(ctx, r.key)
 	if err != nil || held.Ended || held.Emergency == nil || held.Recorded {
@@ -63,10 +67,14 @@ func (r *run) chooseKey(ctx context.Context) (release func()) {
 	case !held.Confirmed && held.LastFailure != "" && cseq > held.CSeq && strings.HasPrefix(held.Transaction, sender+"."):
 		r.endStored(ctx, r.key, held, calls.Unanswered) // the caller got that failure, and tries again
 	default:
-		r.instance = rand.Uint32() | 1
-		r.key = calls.Instance(r.key, r.instance)
+		r.takeInstance()
 	}
 	return release
+}
+
+func (r *run) takeInstance() {
+	r.instance = rand.Uint32() | 1
+	r.key = calls.Instance(r.key, r.instance)
 }
 
 func (r *run) transaction() string {

@@ -44,6 +44,8 @@ type Gate struct {
 	Sender  netip.Addr
 	// FromProxy tells that the sender only carries the message, so that the call's own trust holds.
 	FromProxy bool
+	// Again tells that the proxy has brought this request to another host before.
+	Again bool
 }
 
 // Report says how a hunt ended.

@@ -10,6 +10,8 @@ const (
 	MaxRepeats = 8
 	// maxChallenges allows for a proxy's challenge and then the PSAP's, and one nonce that has gone stale.
 	maxChallenges = 3
+	// maxMerges allows for this hunt and two earlier ones.
+	maxMerges = 3
 )
 
 // bodyRefusals are the statuses with which real PSAPs refuse a body or a location that they cannot take.
@@ -33,8 +35,11 @@ func (h *Hunt) repeat(now time.Duration, index int, r Response) bool {
 		form.Interval = r.MinSE
 	case (r.Status == 401 || r.Status == 407) && r.Answerable && form.Challenges < maxChallenges:
 		form.Challenges++
-	case r.Status == 482 && r.MayBeMerged && !refused.merged:
-		again.merged = true // the server has had this CSeq, as when two PSAPs share it
+	case r.Status == 482 && r.MayBeMerged && refused.merged < maxMerges:
+		// The server has had this CSeq, as when two PSAPs share it. If it has had the raised one too, another host has
+		// hunted for this call, and we leap over the numbers that it may have used.
+		h.raised += min(refused.merged, 1) * MaxRepeats
+		again.merged++
 	default:
 		return false
 	}

@@ -92,8 +92,9 @@ type Attempt struct {
 	// holds is until when nothing further is tried, and expires is when it is given up.
 	holds, expires time.Duration
 	// watched tells that the end of holds is still to be reported as Overdue.
-	watched                   bool
-	flipped, merged, repeated bool
+	watched           bool
+	flipped, repeated bool
+	merged            int
 }
 
 // None stands for no attempt, or no server.
