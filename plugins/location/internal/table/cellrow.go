@@ -108,8 +108,12 @@ const (
 	eNodeBBits    = 20
 	eciSectorBits = 8
 	nciBits       = 36
-	// MinGNodeBBits and MaxGNodeBBits bound CellOptions.GNodeBBits.
-	MinGNodeBBits, MaxGNodeBBits = 22, 32
+)
+
+// The bounds of CellOptions.GNodeBBits.
+const (
+	MinGNodeBBits = 22
+	MaxGNodeBBits = 32
 )
 
 // readNumber puts the cell's id together. Where nothing gives the length of a gNodeB's id, sectorBits is not 0

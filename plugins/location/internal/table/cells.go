@@ -15,7 +15,7 @@ import (
 	"github.com/mayday/mayday/sdk/pidf"
 )
 
-// UsualCellRange, in metres, stands in for a cell whose row gives none.
+// UsualCellRange is the range in metres of a cell whose row gives none.
 const UsualCellRange = 2000
 
 // cellKey packs an id: radio in 3 bits, MCC and MNC in 10 each, and the cell in 36. CDMA's system id takes
