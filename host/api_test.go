@@ -168,6 +168,21 @@ func TestBadInputGetsItsCause(t *testing.T) {
 }
 
 // gated holds each emergency request until the channel is closed.
+func TestTheHuntsRoutesAreAsDescribed(t *testing.T) {
+	s := serve(t, inline(t, ""))
+	status, first := s.ask("/v1/process?hunt=new", invite(t, "urn:service:sos").Bytes(), "Accept: "+flat.MediaType)
+	require.Equal(t, http.StatusOK, status)
+	path := "/v1/hunts/" + strings.Split(first, "^")[3]
+
+	status, answer := s.ask(path+"?idle=-1", []byte("-"))
+	assert.Equal(t, http.StatusBadRequest, status)
+	assert.Contains(t, answer, "idle: the value is not a number")
+	_, answer = s.ask(path+"?idle=0&cancelled=true", []byte("-"))
+	assert.Regexp(t, `^mayday1\^reply.*\|487\^`, answer)
+	status, _ = s.ask(path, []byte("-"))
+	assert.Equal(t, http.StatusNotFound, status)
+}
+
 func gated(t *testing.T) (o *operator, entered, gate chan struct{}) {
 	entered, gate = make(chan struct{}, 1), make(chan struct{})
 	linked := plugins.Bundled()

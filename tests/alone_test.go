@@ -142,6 +142,7 @@ func TestWithoutHostNothingLeaks(t *testing.T) {
 		assertNoCharging(t, invite)
 		assert.False(t, invite.Has("P-Asserted-Identity"))
 		assert.True(t, invite.Has("P-Access-Network-Info"))
+		assert.False(t, invite.Has("P-Preferred-Identity"))
 		assert.Equal(t, content.Body, string(invite.Body))
 
 		proxy = startAlone(t, kind, n.config(settings{network: "trusted_peers: [127.0.0.1/8]"}), "")
@@ -149,7 +150,7 @@ func TestWithoutHostNothingLeaks(t *testing.T) {
 		assert.True(t, connect(call, n.defaultPSAP).Has("P-Asserted-Identity"))
 
 		content = content.With(`Contact: "alice" <` + n.handset.URI("alice") + `;gr=urn:gsma:imei:1>;+sip.instance="<urn:gsma:imei:1>"`)
-		call = n.handset.Invite(proxy, sosURN, content.With("Privacy: critical; ID"))
+		call = n.handset.Invite(proxy, sosURN, content.With("Privacy: critical; ID", "s: alice", "b: <sip:alice@a>", "Call-Info: <https://a/alice>"))
 		invite = connect(call, n.defaultPSAP)
 		update, accepted := exchange(call, n.defaultPSAP, "UPDATE", content, rig.Content{})
 		assert.Equal(t, call.Sent.Values("From"), accepted.Values("From"))
@@ -161,6 +162,9 @@ func TestWithoutHostNothingLeaks(t *testing.T) {
 		}
 		info, _ := exchange(call, n.defaultPSAP, "INFO",
 			rig.Content{Type: "application/pidf+xml", Body: rig.PIDF(latitude, inWest)}, rig.Content{})
+		assert.Empty(t, info.Body)
+		info, _ = exchange(call, n.defaultPSAP, "INFO",
+			rig.Content{Type: "application/EmergencyCallData.SubscriberInfo+xml", Body: "<name>alice</name>"}, rig.Content{})
 		assert.Empty(t, info.Body)
 
 		text := content.With("Privacy: id")
@@ -198,6 +202,8 @@ func TestWithoutHostCallsTakeTheConfiguredWay(t *testing.T) {
 		invite := connect(call, n.testPSAP)
 		assert.Equal(t, "urn:service:test.sos.fire", invite.URI)
 		assert.Equal(t, []string{"<sip:" + n.testPSAP.Address + ";lr>", "<sip:test@partner.example.org;lr>"}, invite.List("Route"))
+
+		n.handset.Request(proxy, "OPTIONS", "sip:"+n.bystander.Address, rig.Content{}).Expect(200)
 
 		proxy = startAlone(t, kind, file, sdk.PCSCF)
 		call = n.handset.Invite(proxy, "tel:112", rig.Located(latitude, inWest).With("Privacy: id"))

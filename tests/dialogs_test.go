@@ -165,6 +165,18 @@ func TestLeftoverToTag(t *testing.T) {
 			}
 		}
 
+		t.Log("the host takes it for a first request too")
+		_, led := n.start(kind, settings{}, rig.ProxyOptions{})
+		for _, uri := range []string{sosURN, "sip:112@ims.example.net"} {
+			call := n.handset.Invite(led.Address, uri, rig.Located(latitude, inWest).With("To: <"+uri+">;tag=old"))
+			invite := n.west.Expect("INVITE", call)
+			assert.Empty(t, invite.Tag("To"))
+			invite.Reply(200, rig.Audio)
+			call.Expect(200)
+			n.west.Expect("ACK", call)
+			hangUp(call, n.west)
+		}
+
 		t.Log("a re-INVITE to a PSAP that has called back is no new call")
 		uri := n.bystander.URI("112")
 		call := n.handset.Invite(proxy, uri, rig.Audio.With("To: <"+uri+">;tag=psap", "Route: <sip:"+proxy+";lr;ftag=psap>"))

@@ -11,7 +11,7 @@ import (
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
-const smallLimits = "limits: {sender_calls: 2, sender_bytes: 65536}"
+const smallLimits = "limits: {sender_calls: 2, sender_bytes: 100000}"
 
 func TestOneSendersCallsInSetUpAreLimited(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
@@ -33,7 +33,7 @@ func TestOneSendersCallsInSetUpAreLimited(t *testing.T) {
 			call.Expect(503)
 			assert.Empty(t, host.asked(call))
 		}
-		large := rig.Content{Type: "text/plain", Body: strings.Repeat("x", 40_000)}
+		large := rig.Content{Type: "text/plain", Body: strings.Repeat("x", 50_000)}
 
 		t.Log("each way in which set-up ends makes room again, so the rate does not count")
 		holder, held := ring(large)
@@ -74,7 +74,9 @@ func TestOneSendersCallsInSetUpAreLimited(t *testing.T) {
 			proxy.Await("room, which Kamailio makes only when the cancelled call's verdict has come", func() bool {
 				call = n.handset.Invite(proxy.Address, sosURN, rig.Audio)
 				final := func(m *sipmsg.Message) bool { return m.Get("Call-ID") == call.ID && m.Status >= 200 }
-				return n.handset.Await("a final response", final).Status == 380
+				response := n.handset.Await("a final response", final)
+				call.Acknowledge(response)
+				return response.Status == 380
 			})
 			host.scriptFirst(toWest)
 		}
@@ -86,6 +88,16 @@ func TestOneSendersCallsInSetUpAreLimited(t *testing.T) {
 		}
 		held.Reply(200, rig.Audio)
 		holder.Expect(200)
-		ring(large)
+		call, invite := ring(large)
+
+		t.Log("a failure counts until it is acknowledged, as the transaction lives until then")
+		invite.Reply(480, rig.Content{})
+		failure := n.handset.Await("480", func(m *sipmsg.Message) bool { return m.Get("Call-ID") == call.ID && m.Status == 480 })
+		refuse(large)
+		call.Acknowledge(failure)
+		proxy.Await("room", func() bool {
+			n.handset.Invite(proxy.Address, sosURN, large.With("Max-Forwards: 0"))
+			return n.handset.Await("a refusal", func(m *sipmsg.Message) bool { return m.Status == 483 || m.Status == 503 }).Status == 483
+		})
 	})
 }

@@ -48,8 +48,9 @@ const keptState = "state_dir: state\n"
 func TestTheHostLeadsTheBridgesHunt(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n := newNetwork(t)
-		rig.WriteFile(t, n.dir, "cells.csv", "mcc,mnc,area,cell,lat,lon\n001,01,161,7938,48.5,10.5\n")
-		_, started := n.start(kind, settings{location: "cells: cells.csv", policy: "session_expires: 90", more: keptState}, rig.ProxyOptions{})
+		s := n.withCell()
+		s.policy, s.more = "session_expires: 90", keptState
+		_, started := n.start(kind, s, rig.ProxyOptions{})
 		proxy, located := started.Address, rig.Located(latitude, inWest)
 
 		t.Log("a refusal leads to the next PSAP, and the record has both")
@@ -91,6 +92,18 @@ func TestTheHostLeadsTheBridgesHunt(t *testing.T) {
 		assert.Regexp(t, "^600", plain.Get("Session-Expires"))
 		hangUp(plain.Callee(), n.handset)
 		assert.Equal(t, "callee_hung_up west:422 west:415 west:200", n.recordedEnd(call))
+	})
+}
+
+func TestAPSAPThatTakesARepeatForAMergedRequestGetsTheNextCall(t *testing.T) {
+	eachProxy(t, func(t *testing.T, kind rig.Kind) {
+		n := newNetwork(t)
+		_, proxy := n.start(kind, n.withCell(), rig.ProxyOptions{})
+		call := n.handset.Invite(proxy.Address, sosURN, rig.Audio.With(homeCell))
+		n.west.Expect("INVITE", call).Reply(415, rig.Content{})
+		n.west.Expect("INVITE", call).Reply(482, rig.Content{})
+		connect(call, n.defaultPSAP)
+		assert.Equal(t, rig.SDP, string(connect(n.handset.Invite(proxy.Address, sosURN, rig.Audio.With(homeCell)), n.west).Body))
 	})
 }
 

@@ -74,6 +74,8 @@ type script struct {
 	RefusalHeaders string
 
 	SenderCalls, SenderBytes int
+	// TransactionBytes is about what a transaction takes beside its message.
+	TransactionBytes int
 	// SetUpSeconds is how long a PSAP may ring or queue, and CallSeconds how long a silent dialog is remembered.
 	SetUpSeconds, CallSeconds int
 
@@ -130,7 +132,7 @@ func newScript(cfg *config.Config, options Options) (*script, error) {
 		RefusalHeaders: "Contact,P-Asserted-Identity,Call-Info,Reason,Warning,Retry-After,Accept,Unsupported,Min-SE," +
 			"WWW-Authenticate,Proxy-Authenticate",
 		GrantsPrivacy: cfg.Policy.Settings.GrantPrivacy,
-		SenderCalls:   cfg.Limits.SenderCalls, SenderBytes: cfg.Limits.SenderBytes,
+		SenderCalls:   cfg.Limits.SenderCalls, SenderBytes: cfg.Limits.SenderBytes, TransactionBytes: 8 << 10,
 		SetUpSeconds: int(flat.MaxSetUp.Seconds()), CallSeconds: int(cfg.CallTTL.Seconds()),
 		MediaType: flat.MediaType, Version: string(version), Twice: flat.Twice, Chunk: flat.Chunk,
 	}

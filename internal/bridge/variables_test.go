@@ -16,10 +16,10 @@ var (
 	// The groups are a route that is called, a variable that is assigned, and one that is read.
 	use = regexp.MustCompile(`(?:\broute\(|t_continue\(.*, ")(MAYDAY\w*)|\$var\((\w+)\) = ([^;]*);|var\((\w+)\)`)
 	// These calls write their last arguments.
-	results = regexp.MustCompile(`(?:cache_fetch|cache_add|get_accurate_time|ts_usec_delta|rest_post|rest_get)\((?s:.*?)((?:[,\s]*\$var\(\w+\))+)\)|for \((\$var\(\w+\)) in`)
+	results = regexp.MustCompile(`(?:cache_\w*fetch|cache_add|get_accurate_time|ts_usec_delta|rest_post|rest_get)\((?s:.*?)((?:[,\s]*\$var\(\w+\))+)\)|for \((\$var\(\w+\)) in`)
 	name    = regexp.MustCompile(`var\((\w+)\)`)
 	// These are set at the start, and hold nothing of a call.
-	constant = regexp.MustCompile(`^mayday_(host_\d+|ask_all|starting|context|on_forward|on_response|resume)$`)
+	constant = regexp.MustCompile(`^mayday_(host_\d+|ask_all|starting|context|response_context|on_forward|on_response|resume)$`)
 )
 
 // A $var belongs to the worker. A route that the proxy enters, and that reads one before it has set it, reads what

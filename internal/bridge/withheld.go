@@ -28,6 +28,11 @@ type removals struct {
 	Parts []string
 }
 
+// PartsPattern matches the Content-Type of any of Parts.
+func (r removals) PartsPattern() string {
+	return strings.ReplaceAll(literal(strings.Join(r.Parts, " ")), " ", "|")
+}
+
 // removal is one thing that an edit was seen to take out of a probe.
 type removal struct {
 	// Header goes whole, if it matches Pattern or there is none. With Token, only that goes.

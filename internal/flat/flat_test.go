@@ -85,3 +85,22 @@ func FuzzNoTextLeavesItsFlatField(f *testing.F) {
 		require.Equal(t, content, decodeFlat(t, records[first])+decodeFlat(t, records[first+1]))
 	})
 }
+
+func TestAStepAddsItsFieldsAtTheEnds(t *testing.T) {
+	v := &verdict.Verdict{ID: "id", Action: verdict.Forward, Targets: []verdict.Target{
+		{NextHop: "sip:a", TimeoutMillis: 2000, RingMillis: 9}, {NextHop: "sip:b", TimeoutMillis: 2000},
+	}}
+	assert.Equal(t, "mayday1^forward^2^id^^0^^^^^^750|sip:a^^^750^9^^^^^^3^2|sip:b^^^2000^0^^^^^",
+		string(Step{Verdict: v, Led: true, WakeMillis: 750, Branch: 3, Rest: 2}.Append(nil)))
+	// The edits of a response are no branch.
+	v.Targets = []verdict.Target{{Remove: []string{"A"}}}
+	assert.Equal(t, "mayday1^forward^1^id^^0^^^^^^0|^^^0^0^^A^^^", string(Step{Verdict: v, Led: true}.Append(nil)))
+}
+
+func TestFromTwice(t *testing.T) {
+	message, err := FromTwice([]byte("abaa" + "abba"))
+	require.NoError(t, err)
+	assert.Equal(t, "ab\x00a", string(message))
+	_, err = FromTwice([]byte("odd"))
+	assert.Error(t, err)
+}

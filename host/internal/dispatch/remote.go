@@ -16,8 +16,8 @@ func (n *Network) Knows(target *verdict.Target) bool {
 	return len(servers) > 0
 }
 
-// HasNext tells whether a Tick could still lead to another attempt. If not, it only tells health of a silence.
-func (p *Pursuit) HasNext() bool { return p.hunt.HasNext() }
+// NextIn returns how long from now a Tick could lead to another attempt. An earlier one only tells health of a silence.
+func (p *Pursuit) NextIn() time.Duration { return p.hunt.NextAt() - p.now() }
 
 // Expiry returns how long from now an open attempt is given up.
 func (p *Pursuit) Expiry() time.Duration { return p.hunt.Expiry() - p.now() }
@@ -32,4 +32,12 @@ func (p *Pursuit) ResolveWithin(target int, patience time.Duration) []Server {
 // Skip takes an attempt that the carrier has no room for, which says nothing of its server.
 func (p *Pursuit) Skip(attempt int) []hunt.Action {
 	return p.carryOut(p.hunt.Lost(p.now(), attempt, hunt.Unreachable))
+}
+
+// Merged takes a 482 to a repeat that had to keep its CSeq. That repeat can show nothing, so a PSAP that has refused
+// the full form gets the plain one from the next call on.
+func (p *Pursuit) Merged(attempt int) {
+	if a := p.Attempt(attempt); p.watches(a) && a.Form.Plain {
+		p.learnForm(a, 200)
+	}
 }

@@ -2,10 +2,17 @@ package hunt
 
 import "time"
 
-// HasNext tells whether a Tick could still lead to another attempt.
-func (h *Hunt) HasNext() bool {
-	index, _ := h.next()
-	return !h.over && h.last == None && index != None
+// NextAt returns when a Tick could lead to another attempt, or Never.
+func (h *Hunt) NextAt() (at time.Duration) {
+	if index, _ := h.next(); h.over || h.last != None || index == None {
+		return Never
+	}
+	for _, a := range h.attempts {
+		if a.Result == "" {
+			at = max(at, a.holds)
+		}
+	}
+	return at
 }
 
 // Expiry returns when an open attempt is next given up, or Never.

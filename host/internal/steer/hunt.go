@@ -88,6 +88,9 @@ func (h *Hunt) Received(number int, response *sipmsg.Message, cancelled bool, ju
 		if response.Status >= 300 && h.pursuit.Attempt(b.attempt).Result == "" {
 			h.logFailure(b, response.Status)
 		}
+		if response.Status == 482 {
+			h.pursuit.Merged(b.attempt)
+		}
 		actions := h.pursuit.Received(b.attempt, response)
 		if h.take(actions); slices.Contains(actions, hunt.Action{Kind: hunt.Answer, Index: b.attempt}) {
 			link.Report = h.pursuit.Report("")
@@ -178,10 +181,14 @@ func (h *Hunt) next(resolve func(target int) []dispatch.Server, last bool) *bran
 			return h.newBranch(action.Index)
 		}
 	}
-	if b := h.overdueStream(); b != nil && !last && !time.Now().Before(b.fallBack) {
-		return h.newBranch(b.attempt)
+	b := h.overdueStream()
+	if b == nil || time.Now().Before(b.fallBack) {
+		return nil
 	}
-	return nil
+	if b.fallBack = (time.Time{}); last && b.target < len(h.targets)-1 {
+		return nil
+	}
+	return h.newBranch(b.attempt)
 }
 
 // wait says when the proxy is to come back. Each time costs Kamailio a branch, so it is only when there is work.
@@ -190,10 +197,7 @@ func (h *Hunt) wait() flat.Step {
 	if h.heard = time.Now(); h.forgotten {
 		return step
 	}
-	wake := h.pursuit.Expiry()
-	if due, _ := h.pursuit.Due(); h.pursuit.HasNext() {
-		wake = due
-	}
+	wake := min(h.pursuit.Expiry(), h.pursuit.NextIn())
 	if b := h.overdueStream(); b != nil {
 		wake = min(wake, time.Until(b.fallBack))
 	}
@@ -210,7 +214,7 @@ func (h *Hunt) wait() flat.Step {
 // watch sets the host's own timer, for a silence that only health needs to know of, and for a proxy that has gone.
 func (h *Hunt) watch() {
 	wait := time.Until(h.givenUpAt())
-	if due, _ := h.pursuit.Due(); h.ticksItself() {
+	if due, _ := h.pursuit.Due(); h.ticksItself(max(due, 0)) {
 		wait = min(wait, due)
 	}
 	if h.timer == nil {
@@ -220,7 +224,10 @@ func (h *Hunt) watch() {
 	}
 }
 
-func (h *Hunt) ticksItself() bool { return len(h.pending) == 0 && !h.pursuit.HasNext() }
+// ticksItself tells whether a Tick so long from now leads to no attempt, which the proxy might never make.
+func (h *Hunt) ticksItself(in time.Duration) bool {
+	return len(h.pending) == 0 && in+time.Millisecond < h.pursuit.NextIn()
+}
 
 func (h *Hunt) givenUpAt() time.Time {
 	if slices.ContainsFunc(h.branches, func(b *branch) bool { return b.responded && h.pursuit.Attempt(b.attempt).Result == "" }) {
@@ -238,7 +245,7 @@ func (h *Hunt) ring() {
 		h.abandon(408, "Request Timeout", calls.Expired)
 		h.forget()
 	default:
-		if h.ticksItself() {
+		if h.ticksItself(0) {
 			h.take(h.pursuit.Tick())
 		}
 		h.watch()

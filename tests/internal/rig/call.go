@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -78,9 +79,9 @@ func (c *Call) Expect(status int) *Received {
 	switch {
 	case c.Sent.Method != "INVITE" || status < 200:
 	case status >= 300:
-		c.send("ACK", c.sequence, c.Sent.Get("Via"), Content{Headers: []string{"To: " + response.Get("To")}})
+		c.Acknowledge(response)
 	default:
-		if c.Sent.Tag("To") == "" {
+		if c.routes == nil && c.Sent.Tag("To") != response.Tag("To") {
 			c.to, c.uri = response.Get("To"), sipmsg.ParseAddress(response.Get("Contact")).URI
 			c.routes = response.List("Record-Route")
 			slices.Reverse(c.routes)
@@ -88,6 +89,12 @@ func (c *Call) Expect(status int) *Received {
 		c.send("ACK", c.sequence, c.peer.via(), Content{})
 	}
 	return response
+}
+
+// Acknowledge sends the ACK to a failure.
+func (c *Call) Acknowledge(failure *Received) {
+	c.peer.t.Helper()
+	c.send("ACK", c.sequence, c.Sent.Get("Via"), Content{Headers: []string{"To: " + failure.Get("To")}})
 }
 
 func (c *Call) send(method string, sequence int, via string, content Content) *sipmsg.Message {
@@ -155,12 +162,13 @@ func (p *Peer) via() string {
 	if p.TCP {
 		transport = "TCP"
 	}
-	return "SIP/2.0/" + transport + " " + p.Address + ";branch=z9hG4bK" + unique()
+	return "SIP/2.0/" + transport + " " + cmp.Or(p.Private, p.Address) + ";branch=z9hG4bK" + unique()
 }
 
 func (p *Peer) contact(tcp bool) string {
+	uri := "sip:peer@" + cmp.Or(p.Private, p.Address)
 	if tcp {
-		return "<" + p.URI("peer") + ";transport=tcp>"
+		uri += ";transport=tcp"
 	}
-	return "<" + p.URI("peer") + ">"
+	return "<" + uri + ">"
 }

@@ -23,6 +23,8 @@ type Peer struct {
 	Address string
 	// TCP has the peer send its requests over TCP.
 	TCP bool
+	// Private, if set, is the address that the peer writes into Via and Contact, as behind a NAT.
+	Private string
 
 	t       testing.TB
 	packets *net.UDPConn
