@@ -87,9 +87,7 @@ func readEntry(text string) Entry {
 		again := entryOf(sipmsg.ParseParams(unquoter.Replace(text)))
 		entry.Cell, entry.Age = again.Cell, again.Age
 	}
-	if entry.FromNetwork {
-		entry.Cell.OtherPLMN = entry.Cell.otherPLMN()
-	}
+	entry.Cell.OtherPLMN = entry.Cell.otherPLMN(entry.FromNetwork)
 	return entry
 }
 
@@ -117,7 +115,8 @@ func entryOf(list sipmsg.Params) Entry {
 				entry.setLine(value, "Cell")
 			}
 		case "cell-info-age":
-			if seconds, err := strconv.ParseUint(value, 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
+			whole, _, _ := strings.Cut(value, ".")
+			if seconds, err := strconv.ParseUint(whole, 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
 				entry.Age = new(time.Duration(seconds) * time.Second)
 			}
 		case "i-wlan-node-id":

@@ -136,18 +136,35 @@ func readCDMA(text string) (Cell, bool) {
 	return Cell{ID: id, Text: strings.ToUpper(text)}, true
 }
 
-// otherPLMN reads a network's cell with the other length of MNC. Only the total length tells which is meant, and
-// Kamailio's ims_qos_npn pads an ECI to five digits, not seven, so that a length that looks right may not be.
-func (c Cell) otherPLMN() string {
-	switch {
-	case c.PLMN == "", c.Text == "", c.ID.Radio == GSM, c.ID.Radio == UMTS, c.ID.Radio == ServiceArea, len(c.Text) >= 20:
+// otherPLMN reads a cell with the other length of MNC, since only the total length tells which is meant. A handset
+// may drop or add zeros before the id. Kamailio's ims_qos_npn pads an ECI to five digits, not seven, so that
+// any length of a network's LTE cell is in doubt.
+func (c Cell) otherPLMN(fromNetwork bool) string {
+	if c.PLMN == "" || c.Text == "" || c.ID.Radio == GSM || c.ID.Radio == ServiceArea {
 		return ""
-	case len(c.PLMN) == 7:
-		return c.PLMN[:6]
-	case isPLMN(c.Text[:6]):
-		return c.PLMN + c.Text[5:6]
 	}
-	return ""
+	digits := 6
+	if len(c.PLMN) == len("001-001") {
+		digits = 5
+	}
+	inDoubt := fromNetwork && c.ID.Radio != UMTS && len(c.Text) < 20
+	if !isPLMN(c.Text[:digits]) || !inDoubt && !c.mayBeMispadded(digits) {
+		return ""
+	}
+	return c.Text[:3] + "-" + c.Text[3:digits]
+}
+
+// mayBeMispadded tells whether a PLMN of this many digits leaves an id that is right but for its leading zeros.
+func (c Cell) mayBeMispadded(plmn int) bool {
+	area, width := 4, 7
+	if c.ID.Radio == NR {
+		area, width = 6, 9
+	}
+	id := c.Text[plmn+area:]
+	if len(id) < width {
+		return !strings.HasPrefix(id, "0")
+	}
+	return len(strings.TrimLeft(id, "0")) <= width
 }
 
 // Respellings yields what an LTE or NR cell may be if its fields have the wrong widths. Only a table can tell.
