@@ -39,7 +39,7 @@ func conveyed(message *sipmsg.Message) (values []finding, references []string) {
 	for _, part := range message.Parts() {
 		if isLocation(part) {
 			documents = append(documents, part)
-		} else if part.MediaType() == msd.MediaType && len(inMSD) < maxEach {
+		} else if msd.Is(part.MediaType()) && len(inMSD) < maxEach {
 			place, err := msd.Read(part.Decoded())
 			inMSD = append(inMSD, read(fromECall, []pidf.Location{place}, []string{"the position in the vehicle's MSD"}, err))
 		}

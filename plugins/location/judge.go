@@ -90,6 +90,9 @@ func (s *search) setAsideFlawed(f *finding) bool {
 		}
 		return true
 	}
+	if isCallersOwn(f.Source) {
+		f.places = s.limits.Separate(f.places, s.finest)
+	}
 	var sound []pidf.Location
 	for i := range f.places {
 		one := *f

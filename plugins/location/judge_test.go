@@ -37,6 +37,11 @@ func TestTheBestLocationPicksThePSAP(t *testing.T) {
 	country, street := pidf.Location{Civic: map[string]string{"country": "DE"}}, pidf.Location{Civic: map[string]string{"A3": "Bonn", "RD": "Ring", "HNO": "4"}}
 	unsure, local := circleAt(9.5, 3000), vale
 	unsure.Confidence = &pidf.Confidence{Percent: 50}
+	within := func(metres float64, address pidf.Location) pidf.Location {
+		address.Shape = circleAt(9.5, metres).Shape
+		return address
+	}
+	lane := pidf.Location{Civic: map[string]string{"RD": "Lane"}}
 	local.Timestamp = time.Now().UTC().Add(-8 * time.Hour).Format("2006-01-02T15:04:05")
 	for name, c := range map[string]struct {
 		options     []option
@@ -53,6 +58,10 @@ func TestTheBestLocationPicksThePSAP(t *testing.T) {
 		"an entered position":         {[]option{value(by("Manual", aged(vale, 900*day))), cell}, "vale", "value=mapped", false},
 		"an entered address":          {[]option{value(aged(street, 900*day)), cell}, "town", "value=mapped", false},
 		"an address from a fix":       {[]option{value(by("A-GPS", aged(street, day))), cell}, "hill", "cell=mapped value=yielded", true},
+		"an old fix with an address":  {[]option{value(by("OTDOA", aged(within(20, street), day))), cell}, "hill", "cell=mapped value=yielded", true},
+		"an address in a close fix":   {[]option{value(within(20, street)), cell}, "vale", "value=mapped", false},
+		"an address in a wide fix":    {[]option{value(within(30000, street)), cell}, "town", "value=mapped value=yielded", false},
+		"the same, without a rule":    {[]option{value(within(30000, lane)), cell}, "hill", "value=unmapped cell=mapped value=yielded", false},
 		"a fix a little wider":        {[]option{value(circleAt(9.5, 3000)), cell}, "vale", "value=mapped", false},
 		"the same, less sure":         {[]option{value(unsure), cell}, "hill", "cell=mapped value=yielded", true},
 		"a fix far wider":             {[]option{value(circleAt(9.5, 30000)), cell}, "hill", "cell=mapped value=yielded", true},
@@ -202,6 +211,8 @@ func TestAVehiclesPosition(t *testing.T) {
 	assert.Equal(t, set, forward(h, invite(t, msd())).Parts()[1].Content)
 	psaps, _ = summary(h.Inspect(invite(t, msd(), fix(8.5))))
 	assert.Equal(t, "hill", psaps, "a PIDF-LO comes first")
+	psaps, _ = summary(h.Inspect(invite(t, part("application/emergencyCallData.eCall.MSD+per", "", string(set)))))
+	assert.Equal(t, "vale", psaps)
 	update := inDialog(t, "INFO", func(r *sdk.Request) { r.Message.SetBody("application/EmergencyCallData.eCall.MSD", set) })
 	assert.NotNil(t, h.Inspect(update).Facts.Location.Place)
 

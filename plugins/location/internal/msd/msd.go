@@ -6,12 +6,15 @@ package msd
 import (
 	"errors"
 	"math"
+	"strings"
 
 	"github.com/mayday/mayday/sdk/pidf"
 )
 
-// MediaType is that of the body part (RFC 8147 §14.3), in lower case.
-const MediaType = "application/emergencycalldata.ecall.msd"
+// Is tells the media type of a set (RFC 8147), given in lower case. It may have a suffix that names the encoding.
+func Is(mediaType string) bool {
+	return strings.TrimSuffix(mediaType, "+per") == "application/emergencycalldata.ecall.msd"
+}
 
 const (
 	// trustedRadius is what positionCanBeTrusted promises with 95% confidence, in metres.

@@ -38,13 +38,30 @@ func (l Limits) IsStale(age time.Duration) bool { return l.MaxAge > 0 && age > l
 // IsCoarse tells whether a place is far less exact than another source, whose uncertainty is given.
 func (l Limits) IsCoarse(place *pidf.Location, other float64) bool {
 	metres := Comparable(place)
-	return l.CoarseFactor > 0 && metres > l.CoarseAbove && metres > l.CoarseFactor*other && (isMeasured(place) || !hasAddress(place))
+	return l.CoarseFactor > 0 && metres > l.CoarseAbove && metres > l.CoarseFactor*other
+}
+
+// Separate takes a coarse shape from an address that someone entered, so that only the shape yields.
+func (l Limits) Separate(places []pidf.Location, other float64) []pidf.Location {
+	separate := make([]pidf.Location, 0, len(places))
+	for _, place := range places {
+		if hasAddress(&place) && !isMeasured(&place) && l.IsCoarse(&place, other) {
+			address := place
+			address.Shape, address.Confidence, place.Civic = nil, nil, nil
+			separate = append(separate, address)
+		}
+		separate = append(separate, place)
+	}
+	return separate
 }
 
 // The methods of IANA's registry that give a place which someone entered, and parts of those that measure one.
 var (
 	entered   = []string{"manual", "wiremap", "dhcp", "lldp-med", "default"}
-	measuring = []string{"gps", "gnss", "cell", "802.11", "dbh", "hybrid", "triangulation", "derived"}
+	measuring = []string{
+		"gps", "gnss", "cell", "802.11", "dbh", "hybrid", "triangulation", "derived",
+		"tdoa", "otd", "aoa", "aflt", "cid", "rtt", "rssi", "wifi", "wi-fi", "wlan",
+	}
 )
 
 func hasAddress(place *pidf.Location) bool {
