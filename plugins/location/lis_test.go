@@ -86,7 +86,7 @@ func TestALISThatUsesTheIdentityWithoutEchoingIt(t *testing.T) {
 }
 
 func TestTriesTheNextIdentity(t *testing.T) {
-	for _, forOthers := range []string{heldError("badIdentifier"), located(circleAt(8.5, 30), "")} {
+	for _, forOthers := range []string{heldError("badIdentifier"), heldError("requestError"), "400", "404", located(circleAt(8.5, 30), "")} {
 		ask, _ := startLIS(t, func(identity string) string {
 			return map[bool]string{true: located(circleAt(9.5, 30), "<device><msisdn>4930123</msisdn></device>"), false: forOthers}[identity == annsNumber]
 		})

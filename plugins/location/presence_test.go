@@ -138,3 +138,11 @@ func TestSubscribesAtAnotherStackOverTCP(t *testing.T) {
 	require.Equal(t, "vale", psaps, tried)
 	assert.Equal(t, 200, <-status)
 }
+
+func TestABareHostThatSIPCannotNameStillLoads(t *testing.T) {
+	_, err := location.New(t.Context(), config(t, localData+"references: {hosts: ['sip:lis.example:99999']}"))
+	require.Error(t, err)
+	plugin, err := location.New(t.Context(), config(t, localData+"references: {hosts: ['lis.example:99999']}"))
+	require.NoError(t, err)
+	plugin.Close()
+}

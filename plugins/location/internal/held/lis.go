@@ -49,7 +49,7 @@ func (l *LIS) Locate(ctx context.Context, identities []string) (answer Answer, e
 	var ignored error
 	for _, identity := range identities {
 		var echoed bool
-		if answer, echoed, err = l.ask(ctx, identity); errors.Is(err, ErrUnknown) {
+		if answer, echoed, err = l.ask(ctx, identity); mayBeTheIdentity(err) {
 			continue
 		} else if err != nil {
 			return Answer{}, err
@@ -76,6 +76,13 @@ func (l *LIS) Locate(ctx context.Context, identities []string) (answer Answer, e
 		return Answer{}, ignored
 	}
 	return Answer{}, err
+}
+
+// mayBeTheIdentity also takes the ways in which servers refuse an identity without saying badIdentifier in a 200.
+func mayBeTheIdentity(err error) bool {
+	status, _ := errors.AsType[web.StatusError](err)
+	return errors.Is(err, ErrUnknown) || errors.Is(err, codeError("requestError")) ||
+		status == http.StatusBadRequest || status == http.StatusNotFound || status == http.StatusUnprocessableEntity
 }
 
 // askAhead asks for nobody beside the caller's own query, so that a slow server is not waited for twice: at once

@@ -52,6 +52,9 @@ func NewClient(hosts []string, network string, tlsConfig *tls.Config) (*Client, 
 		for _, transport := range []string{"udp", "tcp", "tls"} {
 			uri.Params = uri.Params.With("transport", transport)
 			peer, err := sipconn.ParsePeer(uri.String())
+			if err != nil && !IsSIPHost(host) { // HTTP alone judges an entry that is for both
+				break
+			}
 			if err != nil || strings.Contains(uri.Host, "*") {
 				return nil, fmt.Errorf("%q is not a host, a host:port, or a sip: or sips: URI", host)
 			}
