@@ -14,11 +14,10 @@ decision := object.union_n([outcome, options, override])
 
 outcome := call if input.facts.emergency
 
-# An OPTIONS for a server itself has no user part (RFC 3261 §11).
 else := {"action": "accept", "rule": "probe", "reason": "a neighbour asks whether this E-CSCF is up"} if {
 	input.context.role == "ecscf"
 	input.message.method == "OPTIONS"
-	regex.match(`^(?i)sips?:[^@]+$`, input.message.uri)
+	names_a_server(input.message.uri)
 }
 
 else := reject(403, "not_emergency", "an E-CSCF takes emergency calls only") if input.context.role == "ecscf"
@@ -204,6 +203,14 @@ on_access(access) if {
 	named := input.facts.access[key]
 	startswith(named, access)
 	regex.match(`^[^ ]* ($|-)|[0-9] [A-Z+]|DSL [0-9]`, concat(" ", [access, trim_prefix(named, access)]))
+}
+
+# A server's own URI has no user part (RFC 3261 §11). Monitors add one, as in sip:ping@192.0.2.1.
+names_a_server(uri) if regex.match(`^(?i)sips?:([^@]+|[^@]*@([0-9.]+|\[[0-9a-f:.]+\])([:;].*)?)$`, uri)
+
+names_a_server(uri) if {
+	some ecscf in routing.ecscfs
+	lower(split(uri, ";")[0]) == lower(split(ecscf, ";")[0])
 }
 
 picks_psap if input.context.role in {"ecscf", "standalone"}

@@ -176,6 +176,11 @@ probe(method, uri) := action if {
 
 test_an_ecscf_answers_a_probe_of_itself if {
 	probe("OPTIONS", "sip:ecscf.example.net:5060;transport=tcp") == "accept"
+	probe("OPTIONS", "sip:ping@192.0.2.1:5060") == "accept"
+	probe("OPTIONS", "sip:ping@[2001:db8::1];transport=tcp") == "accept"
+	probe("OPTIONS", "sip:e1@example.net") == "accept" with data.routing.ecscfs as ["sip:e1@example.net;lr"]
+	probe("OPTIONS", "sip:bob@example.net") == "reject" with data.routing.ecscfs as ["sip:e1@example.net;lr"]
 	probe("OPTIONS", "sip:bob@example.net") == "reject"
+	probe("OPTIONS", "sip:bob@1.example.net") == "reject"
 	probe("INVITE", "sip:ecscf.example.net") == "reject"
 }
