@@ -107,6 +107,18 @@ func TestPrivacyCoversAdditionalData(t *testing.T) {
 	assert.Contains(t, out.List("Call-Info"), msd)
 }
 
+func TestPrivacyCoversVendorsHeadersAndEveryKindOfCard(t *testing.T) {
+	o, first := inline(t, ""), invite(t, sosURN)
+	for _, m := range []*sipmsg.Message{first, fromCaller(t, first, "INFO"), fromCaller(t, invite(t, sosURN), "INFO")} {
+		m = with(m, "Privacy: id", "P-Emergency-Info: IEEE-EUI-48;eui-48-addr=secret", "P-Charge-Info: <sip:secret@example.net>",
+			"Identity-Info: <https://secret.example/cert>", "Call-Info: <cid:secret@1>;purpose=card")
+		sdk.AddPart("application/vcard+json", "secret@1", []byte("secret")).Apply(m, 0)
+		sdk.AddPart("text/directory", "", []byte("secret")).Apply(m, 0)
+		assert.NotContains(t, string(o.result(m, "").Bytes()), "secret")
+	}
+	assert.True(t, o.result(with(invite(t, sosURN), "P-Emergency-Info: x"), "").Has("P-Emergency-Info"))
+}
+
 func TestLoSTGetsTheIdentifiersThatThePSAPGets(t *testing.T) {
 	asked := make(chan string, 1)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
