@@ -3,6 +3,8 @@ package pidf
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/xml"
 	"slices"
 	"strconv"
@@ -109,13 +111,15 @@ func (w *writer) provider(o Origin) {
 	}
 	w.WriteString(`<gp:provided-by><EmergencyCallDataValue xmlns="urn:ietf:params:xml:ns:EmergencyCallData">` +
 		`<EmergencyCallData.ProviderInfo xmlns="urn:ietf:params:xml:ns:EmergencyCallData:ProviderInfo">`)
-	w.element("DataProviderReference", "location@"+name)
+	// It must be unique in the world, as a Message-ID is (§4). The caller, the place and the time make it so.
+	digest := sha256.Sum256(o.Time.UTC().AppendFormat(slices.Clone(w.Bytes()), time.RFC3339Nano))
+	w.element("DataProviderReference", hex.EncodeToString(digest[:12])+"@"+name)
 	w.element("DataProviderString", name)
 	w.element("ProviderID", name)
 	w.element("ProviderIDSeries", "domain")
 	w.element("TypeOfProvider", "Telecom Provider")
 	w.element("ContactURI", cmp.Or(o.ContactURI, "sip:"+name))
-	w.element("Language", cmp.Or(o.Language, "en"))
+	w.element("Language", strings.ToLower(cmp.Or(o.Language, "en"))) // the schema in §8.1 has no capitals
 	w.WriteString("</EmergencyCallData.ProviderInfo></EmergencyCallDataValue></gp:provided-by>")
 }
 

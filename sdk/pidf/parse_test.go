@@ -243,7 +243,19 @@ func TestProviderInfoHasWhatItsSchemaRequires(t *testing.T) {
 	provider := func(o pidf.Origin) string { return string(pidf.Marshal(pidf.Location{Shape: &atSpot}, o)) }
 	assert.Regexp(t, "<DataProviderReference>.+<DataProviderString>example.com<.+<TypeOfProvider>.+<ContactURI>sip:example.com<.+<Language>en<",
 		provider(pidf.Origin{ProvidedBy: "example.com"}))
-	assert.Regexp(t, `<ContactURI>tel:\+431<.+<Language>de<`, provider(pidf.Origin{ProvidedBy: "example.com", ContactURI: "tel:+431", Language: "de"}))
+	assert.Regexp(t, `<ContactURI>tel:\+431<.+<Language>de-at<`, provider(pidf.Origin{ProvidedBy: "example.com", ContactURI: "tel:+431", Language: "de-AT"}))
+}
+
+func TestEachDocumentHasItsOwnProviderReference(t *testing.T) {
+	reference := func(entity string, second int64) string {
+		document := pidf.Marshal(pidf.Location{Shape: &atSpot}, pidf.Origin{ProvidedBy: "example.com", Entity: entity, Time: time.Unix(second, 0)})
+		_, rest, _ := strings.Cut(string(document), "<DataProviderReference>")
+		text, _, _ := strings.Cut(rest, "<")
+		return text
+	}
+	assert.Regexp(t, `^[0-9a-f]{24}@example\.com$`, reference("tel:+431", 1))
+	assert.NotEqual(t, reference("tel:+431", 1), reference("tel:+432", 1))
+	assert.NotEqual(t, reference("tel:+431", 1), reference("tel:+431", 2))
 }
 
 func TestMarshalPairsShapesWithTheirDimensions(t *testing.T) {
