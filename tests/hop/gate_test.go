@@ -123,6 +123,16 @@ func TestAnAckOfNoAnswerDoesNotKeepTheCallOpen(t *testing.T) {
 	assert.Equal(t, "callee_hung_up", n.outcome(call).Cause)
 }
 
+func TestACallerAtThePSAPsAddressCannotPoseAsIt(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	n.handset = rig.NewPeer(t) // as when a proxy and a gateway share a machine
+	call := n.dial(located)
+	connect(call, n.west)
+	call.Send("UPDATE", headers(append(claims, "From: "+call.Sent.Get("To")+";tag=callee", "To: "+call.Sent.Get("From"))...))
+	call.Expect(481)
+	assert.False(t, n.west.Got("UPDATE", call))
+}
+
 func TestAChangedMarkLiftsNothing(t *testing.T) {
 	n := newNetwork(t).start(settings{})
 	call := n.dial(located.With("Privacy: id"))

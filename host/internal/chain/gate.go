@@ -41,7 +41,7 @@ func (r *run) passesGate(ctx context.Context, f *found) bool {
 		link.Belongs = r.reaches(ctx, f) && (tidiesUp || !afterHangUp(m, f.call)) ||
 			f.call != nil && leadsToCallee(f.call, nextHop) && (tidiesUp || !f.call.Ended && !isStray(m, f.call, true))
 	default:
-		link.Belongs = fromPSAPSide || f.call != nil && (!f.call.Sealed || answeredFrom(f.call, link.Gate.Sender))
+		link.Belongs = fromPSAPSide || f.call != nil && (!f.call.Sealed || answeredFrom(f.call, link.Gate.Sender)) && !posesAsCallee(m, f)
 	}
 	return link.Belongs
 }
@@ -65,7 +65,7 @@ func leadsToCallee(call *calls.Call, nextHop string) bool {
 	return call.Onward != "" && call.Onward == nextHop || call.Callee.Contact != "" && placeOf(call.Callee.Contact) == nextHop
 }
 
-// posesAsCallee tells a request with the tags changed round that goes to the PSAP. Without a gate the caller knows the mark.
+// posesAsCallee tells a request with the tags changed round that goes to the PSAP.
 func posesAsCallee(m *sipmsg.Message, f *found) bool {
 	if !m.IsRequest() || f.callerIsFrom || f.call == nil || f.call.Callee.Contact == "" {
 		return false
