@@ -26,7 +26,8 @@ packages:
 	@scripts/install-test-packages
 
 soak: packages
-	cd tests/soak && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -rounds 12 -rate 150
+	cd tests/soak && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run TestBridge -rate 150
+	cd tests/soak && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run TestHop -calls 100000 -rate 250
 
 bench: packages
 	cd tests/bench && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run '^$$' -bench . -benchtime 1x | grep -v 'ns/op$$'
