@@ -165,11 +165,11 @@ func TestABrokenPolicyCostsNoCall(t *testing.T) {
 		"too slow":  `count([1 | r := numbers.range(1, 3000); r[_]; r[_]; r[_]])`,
 		"nonsense":  `{"action": "route", "privacy": true, "targets": [{"uri": "sip:a@b\r\nX-Injected: 1"}, {"uri": "mailto:a@b"}]}`,
 	} {
-		o := newOperator(t, "policy: {paths: [own.rego]}")
+		o := newOperator(t, `policy: {paths: [own.rego], settings: {fallbacks: {"`+west+`": ["sip:spare@192.0.2.5"]}}}`)
 		o.write("own.rego", "package mayday\ndecision := "+decision)
 		o.start(plugins.Bundled())
 		v := o.assertServed(t)
-		want := []string{defaultPSAP, west} // the caller's own PSAP, should the default one not answer
+		want := []string{defaultPSAP, west, "sip:spare@192.0.2.5"} // the caller's own PSAP, should the default one not answer
 		if name == "nonsense" {
 			want = want[:1] // a decision that stands, less its targets
 		}

@@ -184,7 +184,7 @@ func (h *Host) install(g *generation) {
 	}
 	h.network.Configure(g.Config, psaps, g.Policy.SetHealth)
 	if g.Calls, g.Marks, g.Ended = h.calls, h.marks, func(*record.Call) {}; !h.options.DryRun {
-		g.Ended = func(call *record.Call) { h.outcomes.Write(call) }
+		g.Ended = h.recordEnd
 		network := &g.Config.Network
 		provider := pidf.Origin{ProvidedBy: network.Name, ContactURI: network.ContactURI, Language: network.Language}
 		g.LRF = lrf.New(g.Config.LRF, provider, h.store, h.findCaller, h.log)

@@ -67,6 +67,9 @@ type Host struct {
 	changing sync.Mutex
 	closed   bool
 
+	// ending is held for reading while a call's line is on its way to outcomes.
+	ending sync.RWMutex
+
 	upkeep     sync.WaitGroup
 	stopUpkeep func()
 }
@@ -135,6 +138,8 @@ func (h *Host) Close() {
 	h.closed = true
 	h.stopUpkeep()
 	h.current.Load().retire()
+	h.ending.Lock()
+	defer h.ending.Unlock()
 	for _, writer := range h.records() {
 		writer.Close()
 	}

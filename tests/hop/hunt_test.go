@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/icholy/digest"
 	"github.com/stretchr/testify/assert"
@@ -163,6 +164,20 @@ func TestASecondAnswerThatTheCallerIgnoresIsEnded(t *testing.T) {
 	exchange(call, n.fallback, "BYE", nothing)
 	line := n.outcome(call)
 	assert.Equal(t, []any{n.fallback.URI("default"), []int{408, 200}}, []any{line.AnsweredBy, line.statuses()})
+}
+
+func TestASecondAnswerIsKeptWhileTheCallerMayHaveNoOther(t *testing.T) {
+	n := newNetwork(t).start(settings{answerTimeout: "200ms"})
+	call := n.dial(located)
+	late := n.west.Expect("INVITE", call)
+	n.fallback.Expect("INVITE", call).Reply(200, rig.Audio)
+	n.handset.Await("the first 200, which is taken as lost", func(m *sipmsg.Message) bool { return m.Status == 200 })
+	late.Reply(200, rig.Audio)
+	time.Sleep(4 * time.Second) // as if the ACKs were lost too
+	call.Expect(200)
+	n.west.Expect("ACK", call)
+	assert.False(t, n.west.Got("BYE", call))
+	exchange(call, n.west, "INFO", nothing)
 }
 
 func TestACancelReachesEveryBranch(t *testing.T) {

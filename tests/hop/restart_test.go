@@ -3,6 +3,9 @@ package hop
 import (
 	"fmt"
 	"net"
+	"os"
+	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -158,4 +161,30 @@ func TestAProxyCanAskForABeat(t *testing.T) {
 	}
 	next(600 * time.Millisecond) // one may have been on its way
 	assert.Empty(t, next(1200*time.Millisecond))
+}
+
+func TestAByeThroughTwoHostsGivesOneLine(t *testing.T) {
+	n, redis := newNetwork(t), rig.FreeAddress(t)
+	rig.StartRedis(t, redis)
+	s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", redis)}
+	n.start(s)
+	second := *n
+	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
+	second.start(s)
+	call := n.dial(located)
+	connect(call, n.west)
+	time.Sleep(200 * time.Millisecond) // for the first host's write
+	call.Send("BYE", nothing)
+	n.handset.Send(second.address, call.Sent.Bytes())
+	for _, bye := range []*rig.Received{n.west.Expect("BYE", call), n.west.Expect("BYE", call)} {
+		bye.Reply(200, nothing)
+	}
+	call.Expect(200)
+	lines := 0
+	for _, host := range []*network{n, &second} {
+		host.stop()
+		text, _ := os.ReadFile(filepath.Join(host.dir, "state", "calls.jsonl"))
+		lines += strings.Count(string(text), call.ID)
+	}
+	assert.Equal(t, 1, lines)
 }

@@ -35,8 +35,8 @@ type call struct {
 	callees map[string]*callee
 	diary   []entry
 	faults  []fault
-	// unlocated tells that a PSAP got the call without the position of its cell, which takes a failed plugin.
-	unlocated bool
+	// unlocated tells that the east, once offeredEast, lacked the position of the cell, which takes a failed plugin.
+	unlocated, offeredEast bool
 }
 
 type entry struct {

@@ -117,8 +117,8 @@ func (c *call) checkAtDesk(m *sipmsg.Message, desk string) {
 	case c.private || c.ordinary:
 	case !strings.Contains(m.Get("From"), c.token("user")), c.byCell && !has(c.cell()), !c.byCell && !hasPart(c.pidf()):
 		c.complain(altered, "%s did not get the caller's identity, cell or position:\n%s", desk, text)
-	case c.byCell && desk == east && !has("<gml:pos>") && m.Get("CSeq") == "1 INVITE": // a later one may be the plain form
-		c.unlocated = true
+	case c.byCell && desk == east && m.Get("CSeq") == "1 INVITE" && !c.offeredEast: // a later one, or a copy, may be the plain form
+		c.offeredEast, c.unlocated = true, !has("<gml:pos>")
 	}
 }
 

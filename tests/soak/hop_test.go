@@ -17,7 +17,7 @@ import (
 )
 
 // callTTL outlasts any pause in a call. It is short so that a run sees the end of the calls that a killed host had.
-const callTTL = patience + 2*time.Second
+const callTTL = patience + 10*time.Second
 
 const hopConfig = `version: 1
 state_dir: %q

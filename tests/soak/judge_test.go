@@ -182,6 +182,15 @@ func (j *judge) metKill(c *call) bool {
 	return slices.ContainsFunc(j.outages, func(o outage) bool { return o.signal == syscall.SIGKILL && o.meets(c) && c.started.Before(o.from) })
 }
 
+// metStoreOutage tells that Redis was away, or only just back, when the call ended.
+func (j *judge) metStoreOutage(c *call) bool {
+	return slices.ContainsFunc(j.outages, func(o outage) bool {
+		return o.hop == nil && slices.ContainsFunc(j.ends[c.number], func(l line) bool {
+			return l.EndedAt.After(o.from.Add(-time.Second)) && l.EndedAt.Before(o.until.Add(time.Second))
+		})
+	})
+}
+
 func (o outage) meets(c *call) bool {
 	return c.started.Before(o.until.Add(unwritten)) && (c.caller.final == nil || c.caller.finished.After(o.from.Add(-unwritten)))
 }

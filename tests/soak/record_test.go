@@ -73,12 +73,14 @@ func (n *network) readRecord(t *testing.T, name string) map[int][]line {
 func (j *judge) judgeRecord(c *call) (faults []fault) {
 	complain := func(detail string) []fault { return []fault{{misfiled, detail}} }
 	decisions, ends := j.decisions[c.number], j.ends[c.number]
-	ends = slices.DeleteFunc(slices.Clone(ends), func(l line) bool { return isEcho(l, j.ends[c.number]) })
+	if j.metStoreOutage(c) {
+		ends = slices.DeleteFunc(slices.Clone(ends), func(l line) bool { return isEcho(l, j.ends[c.number]) })
+	}
 	ofDecision := map[string]int{}
 	for _, l := range ends {
 		ofDecision[l.ID]++
 	}
-	killed, interrupted := j.metKill(c), j.metOutage(c)
+	killed := j.metKill(c)
 	switch {
 	case c.ordinary && len(decisions)+len(ends) > 0:
 		return complain("an ordinary call is in the record")
@@ -90,7 +92,7 @@ func (j *judge) judgeRecord(c *call) (faults []fault) {
 		return nil
 	case len(ends) == 0, slices.ContainsFunc(decisions, func(l line) bool { return ofDecision[l.ID] == 0 }):
 		return complain("a line is missing")
-	case len(ends) > len(decisions), len(ends) > 1 && !interrupted:
+	case len(ends) > len(decisions):
 		return complain("it has more than one line")
 	case killed: // the line of a hunt that a kill has ended comes at call_ttl, without the attempts
 		return nil
@@ -113,7 +115,7 @@ func (j *judge) judgeRecord(c *call) (faults []fault) {
 }
 
 // isEcho tells a line that the other host has written too, with the same id. A proxy sends a BYE that stays
-// unanswered through both hosts, and each may end the call before it has read that the other did.
+// unanswered through both hosts, and without Redis neither can know of the other.
 func isEcho(l line, all []line) bool {
 	return slices.ContainsFunc(all, func(first line) bool {
 		return first.ID == l.ID && first.writer != l.writer && first.EndedAt.Before(l.EndedAt) && first.hungUp() && l.hungUp()

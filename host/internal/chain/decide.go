@@ -57,6 +57,11 @@ func (r *run) failSafe() {
 		for _, psap := range location.PSAPs {
 			r.Decision.Targets = append(r.Decision.Targets, sdk.Target{URI: psap.URI})
 		}
+		for _, psap := range location.PSAPs {
+			for _, uri := range r.Config.Policy.Settings.Fallbacks[psap.URI] {
+				r.Decision.Targets = append(r.Decision.Targets, sdk.Target{URI: uri})
+			}
+		}
 	}
 	r.resolve()
 }

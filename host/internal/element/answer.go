@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"sync"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -15,8 +13,6 @@ import (
 
 const (
 	completedElsewhere = `SIP;cause=200;text="Call completed elsewhere"` // RFC 3326 §3.1
-	// ackPatience lets a 2xx be sent three times.
-	ackPatience = 3 * time.Second
 	// earlyRequests is more than a caller sends in an early dialog, by PRACK and UPDATE. Our BYE's CSeq must be higher.
 	earlyRequests = 1000
 	// maxAnswers bounds the dialogs that one request can be made to have.
@@ -53,7 +49,7 @@ func (x *Exchange) relayAnswer(b *branch, response received, report *dispatch.Re
 		return
 	}
 	if b.attempt.Mark != "" {
-		x.e.unacked.add(dialogKey(response.Message, b.attempt.Mark), func() {})
+		x.winner.Store(x.e.dialogs.add(dialogKey(response.Message, b.attempt.Mark)))
 	}
 	_ = x.send(res) // the PSAP will send it again
 	go func(tx sip.ServerTransaction, onAck func(*sip.Request, sip.ServerTransaction)) {
@@ -84,7 +80,8 @@ func (x *Exchange) relaySurplus(b *branch, response received) {
 		return
 	}
 	if isNew && b.attempt.Mark != "" {
-		x.e.unacked.add(dialogKey(response.Message, b.attempt.Mark), func() { b.hangUp(response.Message) })
+		second := x.e.dialogs.add(dialogKey(response.Message, b.attempt.Mark))
+		x.e.dialogs.whenIgnored(second, x.winner.Load(), func() { b.hangUp(response.Message) })
 	}
 	_ = x.sendAside(res) // the PSAP will send it again
 }
@@ -107,47 +104,4 @@ func (b *branch) hangUp(answer *sipmsg.Message) {
 	if b.e.write(ack.over(server), server) == nil {
 		b.e.doAside(bye, server)
 	}
-}
-
-// dialogKey names the dialog of a 2xx or its ACK. The caller's mark and the target's begin alike.
-func dialogKey(m *sipmsg.Message, mark string) string {
-	return m.Get("Call-ID") + "\n" + m.Tag("To") + "\n" + mark[:min(len(mark), 2)]
-}
-
-// unacked has the 2xx that have been relayed lately, and whose ACK has not come by.
-type unacked struct {
-	mu     sync.Mutex
-	timers map[string]*time.Timer
-}
-
-func (u *unacked) add(key string, otherwise func()) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.timers == nil {
-		u.timers = map[string]*time.Timer{}
-	}
-	if u.timers[key] == nil {
-		u.timers[key] = time.AfterFunc(ackPatience, func() {
-			if u.remove(key) {
-				otherwise()
-			}
-		})
-	}
-}
-
-func (u *unacked) remove(key string) bool {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	timer := u.timers[key]
-	if delete(u.timers, key); timer != nil {
-		timer.Stop()
-	}
-	return timer != nil
-}
-
-// AwaitsAck tells whether a call has been answered and its ACK is still to come.
-func (e *Element) AwaitsAck() bool {
-	e.unacked.mu.Lock()
-	defer e.unacked.mu.Unlock()
-	return len(e.unacked.timers) > 0
 }

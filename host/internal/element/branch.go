@@ -228,7 +228,7 @@ func (e *Element) hasSlowTCP(s dispatch.Server) bool {
 // offerSmall sends the plain form as a copy while the full one gets no response, since many networks drop
 // fragments. Each copy follows a retransmission of the full one (RFC 3261 §17.1.1.2), which so has the first chance.
 func (b *branch) offerSmall(ctx context.Context, makeSmall func() *outgoing) {
-	server, step := b.attempt.Server, min(b.attempt.Silence/4, sip.T1)
+	server, step := b.attempt.Server, sip.T1
 	for _, wait := range []time.Duration{step * 7 / 2, 4 * step, 8 * step, 16 * step} {
 		select {
 		case <-ctx.Done():

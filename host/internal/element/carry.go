@@ -112,12 +112,15 @@ func (x *Exchange) forward(message *sipmsg.Message, targets []verdict.Target) {
 	case x.Request.IsAck():
 		x.forwardAck(message, targets[0].NextHop)
 	default:
+		if x.Request.Method == sip.BYE {
+			x.e.dialogs.note(message, x.Mark)
+		}
 		x.search(message, targets)
 	}
 }
 
 func (x *Exchange) forwardAck(message *sipmsg.Message, nextHop string) {
-	defer x.e.unacked.remove(dialogKey(message, x.Mark))
+	defer x.e.dialogs.note(message, x.Mark)
 	server, err := x.e.firstServer(nextHop, x.serverHint())
 	if err == nil {
 		out := x.outgoing(dispatch.Attempt{Server: server}, message.Clone(), newBranchID())

@@ -61,7 +61,7 @@ type Element struct {
 	boot string
 	// searches has those of first requests, by their id.
 	searches sync.Map
-	unacked  unacked
+	dialogs  newDialogs
 	// newInvites has the server transactions that have just begun, and timedOut is by branch.
 	newInvites sync.Map
 	timedOut   *pendingCancels

@@ -38,6 +38,8 @@ type Exchange struct {
 	onSettled  []func()
 	// detached tells that the transaction has lost its stream, and responses go without it.
 	detached atomic.Bool
+	// winner is the dialog of the 2xx that ended the hunt.
+	winner atomic.Pointer[newDialog]
 
 	mu sync.Mutex
 	// answers holds each 2xx as it was sent, so that a retransmission can bring nothing new.

@@ -1,0 +1,25 @@
+package host
+
+import (
+	"context"
+	"time"
+
+	"github.com/mayday/mayday/host/internal/record"
+)
+
+// endsApart is how much later than one host another may still see the same end, as when it was frozen.
+const endsApart = 2 * time.Minute
+
+// recordEnd writes a call's line, unless another host has. A proxy sends a BYE that is slow through two of them.
+func (h *Host) recordEnd(call *record.Call) {
+	if !call.Confirmed || !h.store.Shared() || !h.ending.TryRLock() {
+		h.outcomes.Write(call)
+		return
+	}
+	go func() {
+		defer h.ending.RUnlock()
+		if h.store.First(context.Background(), call.ID, endsApart) {
+			h.outcomes.Write(call)
+		}
+	}()
+}
