@@ -21,12 +21,13 @@ const (
 // judge knows each call's lot, what its ends saw, what the hosts recorded, and when they were away.
 type judge struct {
 	*traffic
+	hops            []*hop
 	outages         []outage
 	decisions, ends map[int][]line
 }
 
 func judgeHop(t *testing.T, tr *traffic, n *network) {
-	j := &judge{traffic: tr, outages: n.outages}
+	j := &judge{traffic: tr, hops: n.hops, outages: n.outages}
 	placed := tr.calls[:tr.placed.Load()]
 	// Each wait ends when there is nothing left to wait for, or when no timer of SIP's could still help.
 	end, open := time.Now().Add(patience+transactionEnd), slices.Clone(placed)
@@ -182,12 +183,10 @@ func (j *judge) metKill(c *call) bool {
 	return slices.ContainsFunc(j.outages, func(o outage) bool { return o.signal == syscall.SIGKILL && o.meets(c) && c.started.Before(o.from) })
 }
 
-// metStoreOutage tells that Redis was away, or only just back, when the call ended.
+// metStoreOutage tells that Redis was away, or only just back, during the call.
 func (j *judge) metStoreOutage(c *call) bool {
 	return slices.ContainsFunc(j.outages, func(o outage) bool {
-		return o.hop == nil && slices.ContainsFunc(j.ends[c.number], func(l line) bool {
-			return l.EndedAt.After(o.from.Add(-time.Second)) && l.EndedAt.Before(o.until.Add(time.Second))
-		})
+		return o.hop == nil && c.started.After(o.from.Add(-patience)) && c.started.Before(o.until.Add(time.Second))
 	})
 }
 

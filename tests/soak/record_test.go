@@ -73,9 +73,7 @@ func (n *network) readRecord(t *testing.T, name string) map[int][]line {
 func (j *judge) judgeRecord(c *call) (faults []fault) {
 	complain := func(detail string) []fault { return []fault{{misfiled, detail}} }
 	decisions, ends := j.decisions[c.number], j.ends[c.number]
-	if j.metStoreOutage(c) {
-		ends = slices.DeleteFunc(slices.Clone(ends), func(l line) bool { return isEcho(l, j.ends[c.number]) })
-	}
+	ends = slices.DeleteFunc(slices.Clone(ends), func(l line) bool { return isEcho(l, j.ends[c.number]) })
 	ofDecision := map[string]int{}
 	for _, l := range ends {
 		ofDecision[l.ID]++
@@ -96,6 +94,8 @@ func (j *judge) judgeRecord(c *call) (faults []fault) {
 		return complain("it has more than one line")
 	case killed: // the line of a hunt that a kill has ended comes at call_ttl, without the attempts
 		return nil
+	case j.metStoreOutage(c) && slices.ContainsFunc(ends, func(l line) bool { return l.Cause == "expired" }):
+		return nil // its BYE went through the other host, which could not know it
 	}
 	// A proxy that has given up on one hop brings the call to the other, and each has a line of its own hunt.
 	if !slices.ContainsFunc(ends, func(l line) bool { return j.agrees(c, l) }) {
@@ -103,7 +103,11 @@ func (j *judge) judgeRecord(c *call) (faults []fault) {
 	}
 	legs, attempts := 0, 0
 	for _, p := range c.callees {
-		legs += len(p.legs)
+		for _, l := range p.legs {
+			if slices.ContainsFunc(j.hops, func(h *hop) bool { return h.sip == sentBy(l.invite).String() }) { // and not the proxy alone
+				legs++
+			}
+		}
 	}
 	for _, l := range ends {
 		attempts += len(l.Attempts)
@@ -115,7 +119,7 @@ func (j *judge) judgeRecord(c *call) (faults []fault) {
 }
 
 // isEcho tells a line that the other host has written too, with the same id. A proxy sends a BYE that stays
-// unanswered through both hosts, and without Redis neither can know of the other.
+// unanswered through both hosts, and while Redis is away or slow neither can know of the other.
 func isEcho(l line, all []line) bool {
 	return slices.ContainsFunc(all, func(first line) bool {
 		return first.ID == l.ID && first.writer != l.writer && first.EndedAt.Before(l.EndedAt) && first.hungUp() && l.hungUp()

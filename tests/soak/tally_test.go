@@ -48,7 +48,7 @@ func (j *judge) count(c *call, t *tally) {
 	note(len(j.ends[c.number]) == 1, "with one line in calls.jsonl")
 	note(len(j.ends[c.number]) == 0 && len(c.callees) > 0, "with no line, lost to a SIGKILL")
 	echoed := slices.ContainsFunc(j.ends[c.number], func(l line) bool { return isEcho(l, j.ends[c.number]) })
-	note(echoed, "with a line from each host that carried its BYE, as Redis was away")
+	note(echoed, "with a line from each host that carried its BYE")
 	note(len(j.ends[c.number]) > 1 && !echoed, "with a line for each hunt, as the proxy had to try again")
 	for _, p := range c.callees {
 		note(slices.ContainsFunc(p.legs, func(l *leg) bool { return l.response != nil && !l.isFinal() }), "with a PSAP that a SIGKILL left ringing")

@@ -14,7 +14,7 @@ func (s *Store) Shared() bool {
 // First tells whether no host has asked for this name within ttl. Where that cannot be known, it is true.
 func (s *Store) First(ctx context.Context, name string, ttl time.Duration) bool {
 	r, shared := s.backend.(*redis)
-	if !shared || !s.healthy.Load() {
+	if !shared || r.current.Load() == nil {
 		return true
 	}
 	first, err := within(ctx, workTimeout, func(ctx context.Context) (bool, error) {
