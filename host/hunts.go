@@ -27,6 +27,8 @@ func (a *api) judge(ctx context.Context, message *sipmsg.Message, q *query) flat
 		if mark != "" {
 			known.Dialog = mark
 		}
+		// A bridge brings a request without a mark only if it would route that as a new call.
+		link.BringsAll = m.Method == "INVITE" && known.Dialog == ""
 		return a.host.process(dispatch.WithLink(context.Background(), link), m, &known)
 	}
 	hunt := a.hunts.Find(q.hunt)

@@ -152,7 +152,7 @@ func TestLeftoverToTag(t *testing.T) {
 		n := newNetwork(t)
 		proxy := startAlone(t, kind, n.config(settings{}), "")
 		for _, uri := range []string{sosURN, "tel:112", "sip:112@ims.example.net", "sip:urn:service:sos"} {
-			for _, more := range [][]string{nil, {"Route: <sip:" + proxy + ";lr>"}} {
+			for _, more := range [][]string{nil, {"Route: <sip:" + proxy + ";lr>"}, {"Route: <sip:" + proxy + ";lr;ftag=old;mayday=0p>"}} {
 				call := n.handset.Invite(proxy, uri, rig.Audio.With("To: <"+uri+">;tag=old").With(more...))
 				invite := n.defaultPSAP.Expect("INVITE", call)
 				assert.Empty(t, invite.Tag("To"))
@@ -174,6 +174,10 @@ func TestLeftoverToTag(t *testing.T) {
 			invite.Reply(200, rig.Audio)
 			call.Expect(200)
 			n.west.Expect("ACK", call)
+			again := n.handset.Invite(led.Address, sosURN, rig.Located(latitude, inWest).With(
+				"Call-ID: "+call.ID, "From: "+call.Sent.Get("From"), "To: <"+uri+">;tag=callee", "CSeq: 7 INVITE"))
+			again.ID = call.ID
+			assert.Empty(t, n.west.Expect("INVITE", again).Tag("To"), "a redial with the tags of a call that is up")
 			hangUp(call, n.west)
 		}
 

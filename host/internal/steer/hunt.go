@@ -68,7 +68,7 @@ func (h *Hunt) begin(v *verdict.Verdict) flat.Step {
 	}
 	// What follows the first branch is the list to go by, should this host be gone.
 	step := h.send(b)
-	begun.Targets = append(step.Verdict.Targets, h.targets[b.target+1:]...)
+	begun.Targets = slices.Concat(step.Verdict.Targets, h.targets[b.target+1:])
 	step.Verdict = &begun
 	return step
 }
