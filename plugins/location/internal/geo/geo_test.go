@@ -188,6 +188,13 @@ func TestAHoleIsAGapUntilItIsFilled(t *testing.T) {
 	assert.Empty(t, filled.Overlaps())
 }
 
+func TestAnOverlapAtASharedWesternBorder(t *testing.T) {
+	for _, other := range [][]Point{rectangle(10, 48, 11, 49), rectangle(10, 48.2, 10.5, 48.4)} {
+		index := NewIndex([]Region{region(rectangle(10, 48, 11, 49)), region(other)})
+		assert.Len(t, index.Overlaps(), 1)
+	}
+}
+
 func TestOverlapsAgreeWithTheCommonArea(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		a, _ := star(t)

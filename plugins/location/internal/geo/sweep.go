@@ -110,7 +110,9 @@ func (s *sweep) run() []*Patch {
 	slices.Sort(stops)
 	stops = slices.Compact(stops)
 	outside := &Patch{open: true}
-	s.sides = []side{{-1000, 1000, outside}}
+	if s.wanted(0) {
+		s.sides = []side{{-1000, 1000, outside}}
+	}
 	for i, x := range stops {
 		s.active = slices.DeleteFunc(s.active, func(e sweptEdge) bool { return e.to[0] <= x })
 		for ; len(waiting) > 0 && waiting[0].from[0] <= x; waiting = waiting[1:] {
