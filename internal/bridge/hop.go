@@ -6,6 +6,8 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"text/template"
 
 	"github.com/mayday/mayday/internal/config"
@@ -60,13 +62,16 @@ func HopScript(proxy string, cfg *config.Config, options Options) ([]byte, error
 	if options.Role != "" {
 		s.Context += "&role=" + string(options.Role)
 	}
-	s.Withheld.Always.Headers += "|^Mayday-Context$" // from a caller's response
+	s.Withheld.Always.Headers += "|^Mayday-Context$"      // from a caller's response
 	s.TrustsAll = s.TrustsAll && len(s.TrustedPeers) == 0 // as at the hop
 	var hopsErr, choicesErr error
 	s.Hops, hopsErr = parseHops(cfg, options.Hosts)
 	s.Choices, choicesErr = newChoices(cfg, role, s.Hops)
 	if err := errors.Join(hopsErr, choicesErr); err != nil {
 		return nil, err
+	}
+	if proxy == "opensips" && s.Streams() {
+		return nil, errors.New("--host: OpenSIPS reaches a hop by UDP only, as a refused connection would end the call")
 	}
 	parsed, err := template.ParseFS(hopTemplates, "hop/"+proxy+".cfg")
 	if err != nil {
@@ -87,3 +92,8 @@ func KEMIModule(language string) ([]byte, error) {
 
 // Small is the size up to which a request counts with LeastBytes.
 func (s hopScript) Small() int { return max(s.LeastBytes-s.Headroom, 0) }
+
+// Streams tells whether a hop is reached by a named transport.
+func (s hopScript) Streams() bool {
+	return slices.ContainsFunc(s.Hops, func(hop hopAddress) bool { return strings.Contains(hop.URI, ";transport=") })
+}

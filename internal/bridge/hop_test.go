@@ -29,9 +29,9 @@ func TestHopAddresses(t *testing.T) {
 		assert.Contains(t, script, "sip:127.0.0.1:5160")
 		assert.NotContains(t, script, "secret")
 
-		script, err = run(proxy, "--config", file, "--hop", "--host", "[2001:db8::1]:5060", "--host", "sip:192.0.2.2:5061;transport=tls")
+		script, err = run(proxy, "--config", file, "--hop", "--host", "[2001:db8::1]:5060", "--host", "sip:192.0.2.2:5061")
 		require.NoError(t, err)
-		assert.Regexp(t, `(?s)sip:\[2001:db8::1\]:5060".*sip:192.0.2.2:5061;transport=tls"`, script)
+		assert.Regexp(t, `(?s)sip:\[2001:db8::1\]:5060".*sip:192.0.2.2:5061"`, script)
 		assert.NotContains(t, script, ":5160")
 	}
 }
@@ -44,6 +44,7 @@ func TestWhatAHopsIncludeCannotBeWrittenFor(t *testing.T) {
 		"in sip.proxies":                  {"kamailio", "--config", writeConfig(t, routing+"sip: {listen: '127.0.0.1:1'}", ""), "--hop"},
 		`"hop.example:5060" is not`:       {"kamailio", "--config", file, "--hop", "--host", "hop.example:5060"},
 		`;transport=x" is not`:            {"opensips", "--config", file, "--hop", "--host", "192.0.2.1:1;transport=x"},
+		"by UDP only":                     {"opensips", "--config", file, "--hop", "--host", "192.0.2.1:1;transport=tcp"},
 		"4 hops at most":                  {"opensips", "--config", file, "--hop", "--host", "a,b,c,d,e"},
 		"an S-CSCF routes no":             {"opensips", "--config", file, "--hop", "--role", "scscf"},
 		"--ask-all":                       {"opensips", "--config", file, "--hop", "--ask-all"},

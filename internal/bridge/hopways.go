@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -18,7 +19,12 @@ const (
 	maxHops = 4
 	// lastWayPatience is RFC 3261's Timer B.
 	lastWayPatience = 32 * time.Second
+	// largestDatagram is the 1,300 bytes of RFC 3261 §18.1.1, less what the proxy adds.
+	largestDatagram = 1000
 )
+
+// namesTransport matches a Route whose first entry does.
+var namesTransport = regexp.MustCompile(`(?i)^[^<]*<(sips:|[^>]*;transport=)`)
 
 // hopAddress is one hop, numbered from 1.
 type hopAddress struct {
@@ -56,14 +62,16 @@ func parseHops(cfg *config.Config, addresses []string) ([]hopAddress, error) {
 
 // choice is one line of the script's search for a request's next way. The first line that fits is taken.
 type choice struct {
-	// ID is added to the list of what the request has tried: a hop's number, a letter for an E-CSCF, _ for a PSAP
-	// and = for the dialog's own route. A + in that list stands for a 482.
+	// ID is added to the list of what the request has tried: a hop's number, a letter for an E-CSCF, _ for a PSAP,
+	// t_ for a PSAP by TCP and = for the dialog's own route. The script adds + after a 482, and ~ when TCP has failed.
 	ID string
 	// Hop is the number of a hop that must be alive, and with Serving one that is not stopping.
 	Hop     int
 	Serving bool
 	// Dialog and Service, where given, must match the request's marks and its service URN.
 	Dialog, Service string
+	// Over is the size that the request must exceed.
+	Over int
 
 	// failoverOn matches the statuses after which the request goes on.
 	failoverOn string
@@ -75,10 +83,13 @@ type choice struct {
 
 // Tried matches the lists that rule the choice out. A hop may have come back by the time that the PSAP refuses.
 func (c choice) Tried() string {
-	if c.Hop > 0 {
+	switch {
+	case c.Hop > 0:
 		return c.ID + "[^_]*$"
+	case c.Over > 0:
+		return "~|_[^+]*$"
 	}
-	return c.ID + "[^+]*$"
+	return c.ID + "[^+~]*$"
 }
 
 // Text is the way as the script passes it on. OpenSIPS counts in seconds.
@@ -109,6 +120,11 @@ func newChoices(cfg *config.Config, role sdk.Role, hops []hopAddress) (choices [
 		}
 	}
 	add(choice{ID: "_", Service: "^urn:service:sos", patience: lastWayPatience}, sdk.Target{URI: cfg.Routing.DefaultPSAP})
+	if tcp := choices[len(choices)-1]; !namesTransport.MatchString(tcp.to) {
+		tcp.ID, tcp.Over, tcp.patience = "t_", largestDatagram, cfg.Routing.AnswerTimeout
+		tcp.to = strings.Replace(tcp.to, ">", ";transport=tcp>", 1)
+		choices = slices.Insert(choices, len(choices)-1, tcp)
+	}
 	if cfg.Routing.TestTarget != "" {
 		add(choice{ID: "_", Service: "^urn:service:test", patience: lastWayPatience}, sdk.Target{URI: cfg.Routing.TestTarget})
 	}
@@ -119,7 +135,7 @@ func newChoices(cfg *config.Config, role sdk.Role, hops []hopAddress) (choices [
 func hopChoices(hops []hopAddress) []choice {
 	var own, serving, alive []choice
 	for _, hop := range hops {
-		c := choice{ID: fmt.Sprint(hop.N), Hop: hop.N, failoverOn: "503", to: hop.URI}
+		c := choice{ID: fmt.Sprint(hop.N), Hop: hop.N, failoverOn: "477|503", to: hop.URI}
 		if len(hops) == 1 {
 			return []choice{c}
 		}

@@ -1,6 +1,7 @@
 package includes
 
 import (
+	"net"
 	"strings"
 	"testing"
 	"time"
@@ -70,7 +71,7 @@ func TestWithoutAHopPrivacyHolds(t *testing.T) {
 		for _, m := range []*rig.Received{invite, update, answer} {
 			assertNoClaims(t, m)
 			assertAnonymous(t, m)
-			assert.Contains(t, string(m.Body), rig.SDP)
+			assert.Equal(t, rig.SDP, string(m.Parts()[0].Content))
 		}
 		info, _ := exchange(call, n.defaultPSAP, "INFO", rig.Content{Type: "application/pidf+xml", Body: rig.PIDF(latitude, inWest)}, nothing)
 		assert.Empty(t, info.Body)
@@ -152,7 +153,36 @@ func TestWithoutAHopCallsKeepToRouting(t *testing.T) {
 		refused.Expect(403)
 		invite = connect(call, n.defaultPSAP)
 		assert.Equal(t, "tel:+12025550123", invite.URI)
-		assert.Equal(t, []string{"<sip:" + n.defaultPSAP.Address + ";lr>"}, invite.List("Route"))
+		assert.Equal(t, []string{"<sip:" + n.defaultPSAP.Address + ";lr;transport=tcp>"}, invite.List("Route"))
 		assertAnonymous(t, invite)
+	})
+}
+
+func TestWithoutAHopALargeRequestGoesByTCPOrElseByUDP(t *testing.T) {
+	eachProxy(t, func(t *testing.T, n *network) {
+		n.startAlone(rig.ProxyOptions{})
+		assert.False(t, connect(n.dial(rig.Audio), n.defaultPSAP).TCP)
+		call := n.dial(located)
+		invite := n.defaultPSAP.Expect("INVITE", call)
+		assert.True(t, invite.TCP)
+		invite.Reply(486, nothing)
+		call.Expect(486)
+		assert.False(t, n.defaultPSAP.Got("INVITE", call))
+
+		psap, err := net.ListenPacket("udp", rig.FreeAddress(t))
+		require.NoError(t, err)
+		defer psap.Close()
+		n.settings = settings{defaultPSAP: "sip:default@" + psap.LocalAddr().String(), routing: "answer_timeout: 2s"}
+		n.startAlone(rig.ProxyOptions{})
+		n.dial(located.With("Privacy: id"))
+		require.NoError(t, psap.SetReadDeadline(time.Now().Add(rig.Patience)))
+		datagram := make([]byte, 4096)
+		size, _, err := psap.ReadFrom(datagram)
+		require.NoError(t, err)
+		request, err := sipmsg.Parse(datagram[:size])
+		require.NoError(t, err)
+		assert.Equal(t, "1 INVITE", request.Get("CSeq"))
+		assert.Len(t, request.Values("From"), 1)
+		assertAnonymous(t, &rig.Received{Message: request})
 	})
 }

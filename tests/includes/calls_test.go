@@ -127,15 +127,23 @@ func TestACallerCannotRouteAroundTheHop(t *testing.T) {
 
 		call := n.dial(located)
 		connect(call, n.west)
+		t.Log("a second dialog with the same Call-ID and tag ends")
+		twin := n.dial(located.With("Call-ID: "+call.ID, "From: "+call.Sent.Get("From"), "CSeq: 50 INVITE"))
+		twin.ID = call.ID
+		n.west.Expect("INVITE", twin).Reply(200, rig.Audio.With("To: <urn:service:sos>;tag=twin"))
+		twin.Expect(200)
+		hangUp(twin, n.west)
+
 		from, tag, _ := strings.Cut(call.Sent.Get("From"), ";tag=")
 		for _, alive := range []bool{true, false} {
 			tricks := [][]string{{own}, {own + ", <" + n.west.URI("peer") + ";lr>"}, {own + ", <sip:" + h.sip + ";lr;mayday=alone>"}}
+			tricks = append(tricks, []string{own + ", <" + n.west.URI("peer") + ";lr;long=" + strings.Repeat("x", 9000) + ">"})
 			if !alive {
 				h.Kill()
 				tricks = append(tricks, []string{own, "From: " + from + ";tag=" + strings.ToLower(tag)})
 			}
 			for _, lines := range tricks {
-				t.Log(lines, alive)
+				t.Logf("%.100s %v", lines, alive)
 				request, _ := exchange(call, n.west, "UPDATE", nothing.With(claims...).With(lines...), nothing)
 				assertNoClaims(t, request)
 			}
@@ -193,5 +201,70 @@ func TestATrustedSenderHasNoLimit(t *testing.T) {
 			assert.Equal(t, []string{"<tel:+12025550199>"}, invite.Values("P-Asserted-Identity"))
 			assertLacks(t, invite, "P-Charging-Vector")
 		}
+	})
+}
+
+func TestBesideTheHTTPBridge(t *testing.T) {
+	eachProxy(t, func(t *testing.T, n *network) {
+		h, dir, null := n.startHop(), t.TempDir(), "NULL"
+		modules := "loadmodule \"rest_client.so\"\nloadmodule \"uac.so\"\n"
+		if n.kind == rig.Kamailio {
+			modules, null = "", "$null"
+		}
+		rig.WriteFile(t, dir, "mayday.cfg", n.kind.Bridge(t, rig.ProxyOptions{Config: h.config, Hosts: []string{h.Address}}))
+		script := strings.NewReplacer(
+			"include_file", modules+"include_file \"mayday.cfg\"\ninclude_file",
+			"route(EMERGENCY);", "route(EMERGENCY);\nif ($avp(mayday_dialog) == "+null+") route(MAYDAY);",
+		).Replace(rig.ReadFile(t, rig.Root("examples", string(n.kind)+"-bridge", "hop.cfg")))
+		n.proxy = n.kind.RunWithHop(t, dir, script, rig.ProxyOptions{Config: h.config})
+
+		forged := n.handset.Invite(n.proxy.Address, n.other.URI("bob"), rig.Audio.With("Priority: psap-callback"))
+		assert.False(t, connect(forged, n.other).Has("Priority"), "the HTTP bridge has not seen the callback")
+		for _, psap := range []*rig.Peer{n.west, n.defaultPSAP} {
+			call := n.dial(located)
+			invite := connect(call, psap)
+			assert.Equal(t, h.Running(), strings.Contains(invite.Get("Via"), h.sip))
+			exchange(call, psap, "UPDATE", nothing, nothing)
+			hangUp(invite.Callee(), n.handset)
+			if h.Running() {
+				h.Kill()
+			}
+		}
+	})
+}
+
+func TestAProxyOnEveryAddressStandsIn(t *testing.T) {
+	eachProxy(t, func(t *testing.T, n *network) {
+		script := rig.ReadFile(t, rig.Root("examples", string(n.kind)+"-bridge", "hop.cfg"))
+		script = strings.NewReplacer("udp:127.0.0.1:SIP_PORT", "udp:0.0.0.0:SIP_PORT advertise 127.0.0.1:SIP_PORT",
+			"udp:127.0.0.1:5060", "udp:0.0.0.0:5060 as 127.0.0.1:5060").Replace(script)
+		n.start = func(t testing.TB, options rig.ProxyOptions) *rig.Proxy {
+			return n.kind.RunWithHop(t, t.TempDir(), script, options)
+		}
+		n.startAlone(rig.ProxyOptions{})
+		call := n.dial(rig.Audio.With("Privacy: id"))
+		invite := connect(call, n.defaultPSAP)
+		_, answer := exchange(invite.Callee(), n.handset, "UPDATE", nothing, located)
+		assertAnonymous(t, answer)
+		hangUp(call, n.defaultPSAP)
+	})
+}
+
+func TestTheHostNoticesAStaleIncludeWithoutACall(t *testing.T) {
+	eachProxy(t, func(t *testing.T, n *network) {
+		h := n.startHop()
+		n.settings.defaultPSAP = "sip:old@OTHER"
+		n.startProxy(rig.ProxyOptions{}, h.sip)
+		h.AwaitLog("routing.default_psap", 1)
+	})
+}
+
+func TestAServiceURNBeginsACallWhateverItsTags(t *testing.T) {
+	eachProxy(t, func(t *testing.T, n *network) {
+		n.startAlone(rig.ProxyOptions{})
+		live := n.dial(rig.Audio)
+		connect(live, n.defaultPSAP)
+		n.dial(rig.Audio.With("Call-ID: "+live.ID, "From: "+live.Sent.Get("From"), "To: <"+sosURN+">;tag=callee", "CSeq: 9 INVITE"))
+		assert.Empty(t, n.defaultPSAP.Expect("INVITE", live).Tag("To"))
 	})
 }

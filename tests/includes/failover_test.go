@@ -164,3 +164,17 @@ func TestACSeqThatTheHopRaisedStaysRaisedWithoutIt(t *testing.T) {
 		assert.Equal(t, first+1, last)
 	})
 }
+
+func TestAHopOverTCP(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, rig.Kamailio)
+	h := n.startHop()
+	n.proxy = n.start(t, rig.ProxyOptions{Config: h.config, Hosts: []string{h.sip + ";transport=tcp"}})
+	time.Sleep(deathNoticed)
+	call := n.dial(located)
+	assert.Contains(t, connect(call, n.west).List("Via")[1], "TCP")
+	h.Kill()
+	fresh := n.dial(located)
+	hangUp(call, n.west)
+	connect(fresh, n.defaultPSAP)
+}

@@ -50,8 +50,8 @@ type network struct {
 	proxy                             *rig.Proxy
 }
 
-// settings add to the config: network and routing are YAML keys with commas between, and more are whole lines.
-type settings struct{ network, routing, more, defaultPSAP string }
+// settings add to the config: network, routing and location are YAML keys with commas between, and more are whole lines.
+type settings struct{ network, routing, location, more, defaultPSAP string }
 
 func newNetwork(t *testing.T, kind rig.Kind) *network {
 	kind.Program(t)
@@ -99,7 +99,7 @@ network: {name: ims.example.net, `+s.network+`}
 numbers: {local: {112: sos, 110: sos.police, "+4312345678": sos.gas, "*911#": sos}, partners: {000: sos}, prefixes: ["9"]}
 routing: {default_psap: "`+cmp.Or(s.defaultPSAP, "sip:default@DEFAULT")+`", probe_interval: 0s, `+cmp.Or(s.routing, "answer_timeout: 30s")+`}
 policy: {settings: {home_plmns: [001-01], grant_privacy: true}}
-plugins: {location: {settings: {boundaries: psaps.geojson}}}
+plugins: {location: {settings: {boundaries: psaps.geojson, `+s.location+`}}}
 `+s.more))
 }
 

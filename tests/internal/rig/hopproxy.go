@@ -31,7 +31,7 @@ func (k Kind) StartWithHop(t testing.TB, options ProxyOptions) *Proxy {
 	k.Program(t)
 	script := ReadFile(t, Root("examples", string(k)+"-bridge", "hop.cfg"))
 	script = strings.Replace(script, "route[EMERGENCY] {", "route[EMERGENCY] {\n"+options.Hooks, 1)
-	return k.runWithHop(t, t.TempDir(), script, options)
+	return k.RunWithHop(t, t.TempDir(), script, options)
 }
 
 // StartKEMI is StartWithHop for examples/kamailio-kemi, in "lua" or "python".
@@ -45,10 +45,11 @@ func StartKEMI(t testing.TB, language string, options ProxyOptions) *Proxy {
 	module, err := bridge.KEMIModule(language)
 	require.NoError(t, err)
 	WriteFile(t, dir, file, string(module))
-	return Kamailio.runWithHop(t, dir, ReadFile(t, Root("examples", "kamailio-kemi", "kamailio.cfg")), options)
+	return Kamailio.RunWithHop(t, dir, ReadFile(t, Root("examples", "kamailio-kemi", "kamailio.cfg")), options)
 }
 
-func (k Kind) runWithHop(t testing.TB, dir, script string, options ProxyOptions) *Proxy {
+// RunWithHop runs a script that is written as hop.cfg is, in a folder that gets the include.
+func (k Kind) RunWithHop(t testing.TB, dir, script string, options ProxyOptions) *Proxy {
 	t.Helper()
 	address := cmp.Or(options.Address, FreeAddress(t))
 	WriteFile(t, dir, "mayday-hop.cfg", k.HopInclude(t, options))
