@@ -26,6 +26,7 @@ var callURNs = []string{"<urn:emergency:", "<urn:nena:", "<urn:dec112:uid:callid
 // as a vehicle's data, stays.
 var withholdOwnersData = append(removeBlocks("SubscriberInfo", "DeviceInfo", "Comment"),
 	sdk.RemoveParts("text/vcard"), sdk.RemoveParts("text/x-vcard"), sdk.RemoveParts("application/vcard+xml"),
+	sdk.RemoveParts("application/vcard+json"), sdk.RemoveParts("text/directory"),
 	sdk.KeepEntries(callInfo, slices.Concat(callURNs, []string{"<cid:", "cid:"})...))
 
 // removeBlocks goes by the media type, and by the namespace for a block that claims another.
@@ -39,16 +40,9 @@ func removeBlocks(names ...string) (edits []sdk.Edit) {
 func blockType(name string) string      { return "application/EmergencyCallData." + name + "+xml" }
 func blockNamespace(name string) string { return "urn:ietf:params:xml:ns:EmergencyCallData:" + name }
 
-// ownersHeaders and cardTypes are the rarer places for the owner's details. Android and Grandstream phones put
-// the IMEI or a MAC address into P-Emergency-Info.
-var (
-	ownersHeaders = []string{"P-Emergency-Info", "P-Charge-Info", "Identity-Info"}
-	cardTypes     = []string{"application/vcard+json", "text/directory"}
-)
-
 // withData matches the private messages that may have a block or point to one.
 var withData = []sdk.Filter{
-	{All: sdk.Private, None: sdk.ToCaller, Headers: append([]string{callInfo}, ownersHeaders...)},
+	{All: sdk.Private, None: sdk.ToCaller, Headers: []string{callInfo}},
 	{All: sdk.Private, None: sdk.ToCaller, Headers: []string{"Content-Type"}, Containing: "multipart"},
 	{All: sdk.Private, None: sdk.ToCaller, Headers: []string{"Content-Type"}, Containing: "xml"},
 }
@@ -74,26 +68,10 @@ func withholdBlocks(r *sdk.Request) []sdk.Edit {
 		}
 		edits = append(edits, sdk.RemovePartsContaining(string(content)))
 	}
-	edits = append(edits, withholdRarerDetails(r.Message)...)
 	if r.Message.Has(callInfo) {
 		edits = append(edits, keepPointers(r.Message, edits))
 	}
 	return toPrivateTargets(r, edits)
-}
-
-func withholdRarerDetails(message *sipmsg.Message) (edits []sdk.Edit) {
-	for _, name := range ownersHeaders {
-		if message.Has(name) {
-			edits = append(edits, sdk.RemoveHeader(name))
-		}
-	}
-	parts := message.Parts()
-	for _, mediaType := range cardTypes {
-		if slices.ContainsFunc(parts, func(part sipmsg.Part) bool { return part.MediaType() == mediaType }) {
-			edits = append(edits, sdk.RemoveParts(mediaType))
-		}
-	}
-	return edits
 }
 
 // keepPointers keeps the entries of Call-Info whose part is left after these edits and the standing ones.

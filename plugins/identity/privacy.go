@@ -15,7 +15,8 @@ var withhold = []sdk.Standing{
 		Edits: append(remove(
 			asserted, preferred, "Remote-Party-ID", "Identity", "Reply-To", "Organization", "Referred-By",
 			"Authorization", "Proxy-Authorization", "P-Visited-Network-ID", "P-Served-User",
-			"History-Info", "Diversion", "Subject", "In-Reply-To", "User-Agent", "Server",
+			"History-Info", "Diversion", "Subject", "In-Reply-To", "User-Agent", "Server", "P-Charge-Info", "Identity-Info",
+			"P-Emergency-Info", // some phones put the IMEI or a MAC address there
 		), sdk.Anonymize("Contact")),
 	},
 	{When: sdk.Filter{All: sdk.Private, None: sdk.ToCaller}, Edits: withholdOwnersData},
