@@ -141,7 +141,7 @@ func hopChoices(hops []hopAddress) []choice {
 		}
 		c.failoverOn += "|481" // hops that share no Redis do not know each other's dialogs
 		alive = append(alive, c)
-		c.Dialog = "sips?:" + strings.NewReplacer("[", ".", "]", ".").Replace(hop.AddrPort.String()) + ";[^>]*mayday="
+		c.Dialog = "sips?:" + strings.NewReplacer("[", ".", "]", ".").Replace(hop.String()) + ";[^>]*mayday="
 		own = append(own, c)
 		c.Dialog, c.Serving = "", true
 		serving = append(serving, c)
