@@ -40,6 +40,9 @@ func run(t *testing.T, args ...string) (string, error) {
 	cmd.SetOut(&out)
 	cmd.SetErr(&diagnostics)
 	err := cmd.ExecuteContext(t.Context())
+	if out.Len() == 0 {
+		return diagnostics.String(), err
+	}
 	return out.String(), err
 }
 
@@ -65,8 +68,9 @@ func TestStrictFailsOnAnOverlap(t *testing.T) {
 }
 
 func TestRefusesBadUse(t *testing.T) {
-	_, err := run(t)
-	assert.ErrorContains(t, err, "--config")
+	said, err := run(t)
+	assert.ErrorIs(t, err, cli.ErrFailed)
+	assert.Contains(t, said, "missing --config")
 	_, err = run(t, "--config", operator(t, 9), "--output", "xml")
 	assert.ErrorContains(t, err, "want text or json")
 	_, err = run(t, "--config", operator(t, 500000))

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/agnivade/levenshtein"
 	"go.yaml.in/yaml/v3"
 )
 
@@ -106,7 +105,7 @@ func (s *schema) advise(key, inType string) string {
 	keys := s.keys[inType]
 	best, fewest := "", min(3, len(key)/2+1)
 	for _, known := range keys {
-		if edits := levenshtein.ComputeDistance(strings.ToLower(key), known); edits < fewest {
+		if edits := editDistance(strings.ToLower(key), known); edits < fewest {
 			best, fewest = known, edits
 		}
 	}
@@ -187,4 +186,23 @@ func (s *schema) describe(goType string) string {
 		return "text"
 	}
 	return "another kind of value"
+}
+
+// editDistance is no library's, since a new module here would break the build of each plugin whose go.sum lacks it.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
 }
