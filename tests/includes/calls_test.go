@@ -251,7 +251,7 @@ func TestAProxyOnEveryAddressStandsIn(t *testing.T) {
 }
 
 func TestTheHostNoticesAStaleIncludeWithoutACall(t *testing.T) {
-	eachProxy(t, func(t *testing.T, n *network) {
+	eachProxy(t, func(_ *testing.T, n *network) {
 		h := n.startHop()
 		n.settings.defaultPSAP = "sip:old@OTHER"
 		n.startProxy(rig.ProxyOptions{}, h.sip)
