@@ -21,17 +21,22 @@ func (h *Host) untrustedSource(known *Context) (netip.Addr, bool) {
 
 // pastLimit counts a new emergency request against its sender's limits until it is settled, or returns the refusal.
 func (h *Host) pastLimit(link *dispatch.Link, m *sipmsg.Message, known *Context) *verdict.Verdict {
-	if link == nil || link.OnSettled == nil || m.Method == "ACK" || h.config().Numbers.Match(m.URI) == nil || known.Dialog != "" {
+	mayBeFirst := m.Method == "INVITE" || m.Method == "MESSAGE" || m.Method != "ACK" && m.Tag("To") == ""
+	if link == nil || link.OnSettled == nil || known.Dialog != "" || !mayBeFirst {
+		return nil
+	}
+	emergency := h.config().Numbers.Match(m.URI)
+	if emergency == nil {
 		return nil
 	}
 	sender, untrusted := h.untrustedSource(known)
-	if !untrusted || m.Tag("To") != "" && m.Method != "INVITE" && m.Method != "MESSAGE" {
+	if !untrusted {
 		return nil
 	}
 	count, release := h.senders.Take(sender, senders.SetUps, len(m.Bytes()))
 	if release == nil {
 		return &verdict.Verdict{
-			Action: verdict.Respond, Service: h.config().Numbers.Match(m.URI).Service.URN(),
+			Action: verdict.Respond, Service: emergency.Service.URN(),
 			Reply: &verdict.Reply{Status: 503, Reason: senders.Refusal},
 		}
 	}

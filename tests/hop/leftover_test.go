@@ -14,17 +14,7 @@ import (
 )
 
 func TestARefusalAfterACrashSendsTheCallerElsewhere(t *testing.T) {
-	n := newNetwork(t)
-	n.west = rig.NewPeerOn(t, "127.0.0.1", nil)
-	n.start(settings{})
-	call := n.dial(inCell)
-	n.west.Expect("INVITE", call).Reply(415, nothing)
-	n.west.Expect("ACK", call)
-	invite := n.west.Expect("INVITE", call)
-	invite.Reply(180, nothing)
-	call.Expect(180)
-	n.host.Kill()
-	n.start(settings{})
+	n, call, invite := ringingAfterACrash(t)
 
 	invite.Reply(603, nothing)
 	assert.Equal(t, "1 INVITE", cseq(call.Expect(503)))

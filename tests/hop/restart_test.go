@@ -52,7 +52,8 @@ func TestACallGoesOnAcrossARestart(t *testing.T) {
 	}
 }
 
-func TestACallThatRingsOutlastsACrash(t *testing.T) {
+// ringingAfterACrash returns a call that rings with a raised CSeq, at a host that has since been killed and started.
+func ringingAfterACrash(t *testing.T) (*network, *rig.Call, *rig.Received) {
 	n := newNetwork(t)
 	n.west = rig.NewPeerOn(t, "127.0.0.1", nil)
 	n.start(settings{})
@@ -64,6 +65,11 @@ func TestACallThatRingsOutlastsACrash(t *testing.T) {
 	call.Expect(180)
 	n.host.Kill()
 	n.start(settings{})
+	return n, call, invite
+}
+
+func TestACallThatRingsOutlastsACrash(t *testing.T) {
+	n, call, invite := ringingAfterACrash(t)
 
 	invite.Reply(200, rig.Audio.With("P-Charging-Vector: icid-value=the-psaps"))
 	assert.False(t, call.Expect(200).Has("P-Charging-Vector"))

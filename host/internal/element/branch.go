@@ -15,10 +15,10 @@ import (
 const (
 	// largestUDP is the size past which a request goes by TCP if it can (RFC 3261 §18.1.1).
 	largestUDP = 1300
-	// unfragmented is what a datagram holds on Ethernet.
-	unfragmented = 1472
 	// largestDatagram is the size past which it must.
 	largestDatagram = 65_000
+	// unfragmented is what a datagram holds on Ethernet.
+	unfragmented = 1472
 	// slowTCPFor is how long we do not wait for TCP at a server where UDP has done better.
 	slowTCPFor = time.Minute
 )
@@ -88,7 +88,7 @@ func (b *branch) overDatagrams(silent context.Context) error {
 	if bytes <= largestUDP || b.attempt.Server.UDPOnly {
 		return b.transact(req, b.attempt.Server, nil, spare{})
 	}
-	return b.overEither(req)
+	return b.overEither(req, bytes)
 }
 
 // overStream tries twice, as a server may close a stream that has been idle just when we use it.
@@ -108,9 +108,9 @@ func (b *branch) overStream(server dispatch.Server) (err error) {
 }
 
 // overEither sends a large request by TCP, and by UDP if TCP is refused or slow.
-func (b *branch) overEither(datagram *sip.Request) error {
+func (b *branch) overEither(datagram *sip.Request, bytes int) error {
 	udp, tcp := b.attempt.Server, b.attempt.Server
-	if tcp.Transport = "TCP"; size(datagram) > largestDatagram {
+	if tcp.Transport = "TCP"; bytes > largestDatagram {
 		return b.overStream(tcp)
 	}
 	connecting := make(chan connection, 1)
