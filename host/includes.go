@@ -6,9 +6,9 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/mayday/mayday/internal/bridge/include"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/flat"
+	"github.com/mayday/mayday/internal/include"
 )
 
 // includes is what the proxies' include files are held against.

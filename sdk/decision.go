@@ -34,6 +34,9 @@ type Decision struct {
 	Privacy bool `json:"privacy,omitempty"`
 	// CallbackNumber gives a caller without an identity a number that cannot be dialled (TS 23.167 §6.2.2).
 	CallbackNumber bool `json:"callback_number,omitempty"`
+	// StandIn is the public number, such as "+12025550190", that the host holds for a caller who has none.
+	// The PSAP sees it as the caller's, and a call to it reaches the caller.
+	StandIn string `json:"stand_in,omitempty"`
 	// SessionExpires asks for a session timer of at most this many seconds (RFC 4028 §8).
 	SessionExpires int `json:"session_expires,omitempty"`
 	// TakePublish has the network answer the handset's location PUBLISH in place of the PSAP.

@@ -68,6 +68,9 @@ type Location struct {
 	Source string `json:"source,omitempty"`
 	// Place is the best place known. On a later message of a call it replaces the stored one.
 	Place *pidf.Location `json:"place,omitempty"`
+	// Site is the operator's name for the office or building that the caller's line or subscription belongs to.
+	// It chooses the callback numbers and who is notified.
+	Site string `json:"site,omitempty"`
 	// PSAPs serve that place, the best first.
 	PSAPs []PSAP `json:"psaps"`
 	// Tried lists each source that was tried, in order.

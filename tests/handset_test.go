@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mayday/mayday/internal/handset/endpoint"
+	"github.com/mayday/mayday/internal/endpoint"
 	"github.com/mayday/mayday/internal/testpsap"
 	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"

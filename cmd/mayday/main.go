@@ -14,19 +14,19 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mayday/mayday/internal/bridge"
-	"github.com/mayday/mayday/internal/check"
-	"github.com/mayday/mayday/internal/cli"
-	"github.com/mayday/mayday/internal/coverage"
-	"github.com/mayday/mayday/internal/demo"
-	"github.com/mayday/mayday/internal/handset"
-	"github.com/mayday/mayday/internal/importer"
-	"github.com/mayday/mayday/internal/lint"
-	"github.com/mayday/mayday/internal/policytest"
-	"github.com/mayday/mayday/internal/replay"
-	"github.com/mayday/mayday/internal/serve"
-	"github.com/mayday/mayday/internal/starter"
-	"github.com/mayday/mayday/internal/testpsap"
+	"github.com/mayday/mayday/cmd/mayday/internal/bridge"
+	"github.com/mayday/mayday/cmd/mayday/internal/check"
+	"github.com/mayday/mayday/cmd/mayday/internal/cli"
+	"github.com/mayday/mayday/cmd/mayday/internal/coverage"
+	"github.com/mayday/mayday/cmd/mayday/internal/demo"
+	"github.com/mayday/mayday/cmd/mayday/internal/handset"
+	"github.com/mayday/mayday/cmd/mayday/internal/importer"
+	"github.com/mayday/mayday/cmd/mayday/internal/lint"
+	"github.com/mayday/mayday/cmd/mayday/internal/policytest"
+	"github.com/mayday/mayday/cmd/mayday/internal/psap"
+	"github.com/mayday/mayday/cmd/mayday/internal/replay"
+	"github.com/mayday/mayday/cmd/mayday/internal/serve"
+	"github.com/mayday/mayday/cmd/mayday/internal/starter"
 )
 
 // version is set by `make dist`.
@@ -44,7 +44,7 @@ func main() {
 	root.AddCommand(
 		starter.Command(),
 		importer.Command(),
-		testpsap.Command(),
+		psap.Command(),
 		serve.Command(),
 		serve.ValidateCommand(),
 		serve.PluginCommand(),

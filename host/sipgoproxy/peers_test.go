@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/host/verdict"
-	"github.com/mayday/mayday/internal/handset/endpoint"
+	"github.com/mayday/mayday/internal/endpoint"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 

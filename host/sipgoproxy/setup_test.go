@@ -20,7 +20,7 @@ import (
 
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/host/verdict"
-	"github.com/mayday/mayday/internal/handset/endpoint"
+	"github.com/mayday/mayday/internal/endpoint"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/mayday/mayday/internal/handset/endpoint"
+	"github.com/mayday/mayday/internal/endpoint"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 

@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/mayday/mayday/internal/handset/endpoint"
+	"github.com/mayday/mayday/internal/endpoint"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 

@@ -9,19 +9,12 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/mayday/mayday/internal/bridge"
-	"github.com/mayday/mayday/internal/config"
 )
 
 // HopInclude returns what `mayday bridge --hop` prints for the options. Their Hosts are the hops' SIP addresses.
 func (k Kind) HopInclude(t testing.TB, options ProxyOptions) string {
 	t.Helper()
-	cfg, err := config.Load(options.Config)
-	require.NoError(t, err)
-	script, err := bridge.HopScript(string(k), cfg, bridge.Options{Hosts: options.Hosts, Role: options.Role})
-	require.NoError(t, err)
-	return string(script)
+	return k.Bridge(t, options, "--hop")
 }
 
 // StartWithHop runs the proxy's hop.cfg of examples/ with an include of its own, and waits until it answers.
@@ -42,9 +35,7 @@ func StartKEMI(t testing.TB, language string, options ProxyOptions) *Proxy {
 		file, options.Args = "mayday_hop.py", append(options.Args, "-A", "WITH_PYTHON")
 	}
 	require.NoError(t, os.CopyFS(dir, os.DirFS(Root("examples", "kamailio-kemi"))))
-	module, err := bridge.KEMIModule(language)
-	require.NoError(t, err)
-	WriteFile(t, dir, file, string(module))
+	WriteFile(t, dir, file, Output(t, "bridge", "kamailio", "--hop", "--kemi", language))
 	return Kamailio.RunWithHop(t, dir, ReadFile(t, Root("examples", "kamailio-kemi", "kamailio.cfg")), options)
 }
 

@@ -14,10 +14,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
-	"github.com/mayday/mayday/internal/bridge"
-	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/testenv"
 	"github.com/mayday/mayday/sdk"
 )
@@ -73,13 +70,16 @@ type Proxy struct {
 }
 
 // Bridge returns what `mayday bridge` prints for the options.
-func (k Kind) Bridge(t testing.TB, options ProxyOptions) string {
+func (k Kind) Bridge(t testing.TB, options ProxyOptions, flags ...string) string {
 	t.Helper()
-	cfg, err := config.Load(options.Config)
-	require.NoError(t, err)
-	script, err := bridge.Script(string(k), cfg, bridge.Options{Hosts: options.Hosts, Role: options.Role, AskAll: options.AskAll})
-	require.NoError(t, err)
-	return string(script)
+	args := []string{
+		"bridge", string(k), "--config=" + options.Config, "--role=" + string(options.Role),
+		"--ask-all=" + strconv.FormatBool(options.AskAll),
+	}
+	for _, host := range options.Hosts {
+		args = append(args, "--host="+host)
+	}
+	return Output(t, append(args, flags...)...)
 }
 
 var workerCount = regexp.MustCompile(`(?m)^(children|udp_workers|tcp_workers)=\d+`)

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -51,6 +52,17 @@ func Binary(t testing.TB) string {
 	path, err := buildBinary()
 	require.NoError(t, err)
 	return path
+}
+
+// Output runs a command of mayday that must succeed, and returns what it prints.
+func Output(t testing.TB, args ...string) string {
+	t.Helper()
+	var complaints strings.Builder
+	cmd := exec.Command(Binary(t), args...)
+	cmd.Stderr = &complaints
+	output, err := cmd.Output()
+	require.NoError(t, err, complaints.String())
+	return string(output)
 }
 
 // Main is a package's TestMain. It removes the binary when the tests are done.
