@@ -25,7 +25,7 @@ func (g *generation) takeStock() {
 			ofPlugins = append(ofPlugins, "plugin "+plugin.Name+": "+warning)
 		}
 	}
-	g.warnings = append(g.Config.Warnings(named), ofPlugins...)
+	g.warnings = slices.Concat(g.Config.Warnings(named), g.Policy.Warnings, ofPlugins)
 }
 
 // checkLosses refuses data that is not all there in place of data that was. To be rid of a file, the operator takes

@@ -97,6 +97,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 	})
 	h.senders, h.proxies = senders.New(h.config, h.metrics.Limited, h.log), attached.New(h.log)
 	h.metrics.Register(h.proxies.Metrics()...)
+	h.metrics.Register(metrics.OfPolicy(func() (uint64, uint64) { return h.current.Load().Policy.Counts() })...)
 	if h.stopUpkeep = func() {}; !options.DryRun {
 		h.stopUpkeep = h.startUpkeep()
 	}

@@ -197,10 +197,13 @@ at_edge if input.context.role in {"pcscf", "standalone"}
 
 attempts := {attempt.outcome | some attempt in input.facts.location.tried}
 
+access_types contains input.facts.access.type
+
+access_types contains input.facts.access.handset_type
+
 # The handset or the network names this access, or a variant of it: IEEE-802.11N, ADSL2+, 3GPP-UTRAN-FDD.
 on_access(access) if {
-	some key in ["type", "handset_type"]
-	named := input.facts.access[key]
+	some named in access_types
 	startswith(named, access)
 	regex.match(`^[^ ]* ($|-)|[0-9] [A-Z+]|DSL [0-9]`, concat(" ", [access, trim_prefix(named, access)]))
 }

@@ -3,8 +3,9 @@ package policies
 
 import "embed"
 
-//go:embed mayday.rego mayday_test.rego input.schema.json
+//go:embed mayday.rego mayday_test.rego input.schema.json data.json
 var files embed.FS
 
-// ReadFile returns mayday.rego, mayday_test.rego or input.schema.json.
+// ReadFile returns mayday.rego, mayday_test.rego, input.schema.json, or data.json, which has the default settings
+// for `opa test`.
 func ReadFile(name string) ([]byte, error) { return files.ReadFile(name) }

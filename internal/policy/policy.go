@@ -30,11 +30,16 @@ var decisionRef = ast.MustParseRef("data.mayday.decision")
 type Policy struct {
 	// Revision changes when a rule or a setting does.
 	Revision string
+	// Warnings tell of data that is not read, and of rules that read data which is not there.
+	Warnings []string
 
 	query  rego.PreparedEvalQuery
 	read   *selection
 	data   fixedData
-	health atomic.Pointer[ast.Term]
+	health atomic.Pointer[health]
+	// memory is nil for rules that may decide the same input in two ways.
+	memory              *memory
+	recalled, evaluated atomic.Uint64
 }
 
 // fixedData answers each read of data at once, where OPA would go to its store and cache that for one decision.
@@ -74,15 +79,19 @@ func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Policy{Revision: s.revision(), query: query, read: selectionOf(compiler.Modules), data: fixedData{s.data}}
-	p.health.Store(ast.ObjectTerm())
+	s.warnOfMissingData(compiler)
+	p := &Policy{
+		Revision: s.revision(), Warnings: s.warnings, query: query, read: selectionOf(compiler.Modules), data: fixedData{s.data},
+		memory: newMemory(readingOf(compiler, s.data), maxRemembered),
+	}
+	p.health.Store(newHealth(ast.ObjectTerm()))
 	return p, nil
 }
 
 // SetHealth replaces input.health: "up", "down" or "unknown" by each target's URI. It does not keep the map.
 func (p *Policy) SetHealth(states map[string]string) {
 	if read := p.read.child("health"); read != nil {
-		p.health.Store(toTerm(reflect.ValueOf(states), read))
+		p.health.Store(newHealth(toTerm(reflect.ValueOf(states), read)))
 	}
 }
 
@@ -109,29 +118,59 @@ func (s *sources) store() (storage.Store, error) {
 	return store, storage.WriteOne(context.Background(), store, storage.AddOp, storage.RootPath, s.data)
 }
 
-// Decide evaluates the policy for a request with its facts. The error holds nothing from the request.
+// Decide gives the decision on a request with its facts. The error holds nothing from the request.
 func (p *Policy) Decide(request *sdk.Request, timeout time.Duration) (sdk.Decision, error) {
-	var decision sdk.Decision
+	health := p.health.Load()
+	input := toTerm(reflect.ValueOf(newInput(request, health.term, p.read)), p.read)
+	var key digest
+	if p.memory != nil {
+		key = p.memory.digest(input, health)
+		if decision, found := p.memory.recall(key); found {
+			p.recalled.Add(1)
+			return decision, check(&decision, request.Message.Method)
+		}
+	}
+	p.evaluated.Add(1)
+	term, err := p.evaluate(input, timeout)
+	if err != nil {
+		return sdk.Decision{}, err
+	}
+	decision, err := decisionOf(term)
+	if err != nil {
+		return decision, err
+	}
+	if p.memory != nil {
+		p.memory.keep(key, decision, term)
+	}
+	return decision, check(&decision, request.Message.Method)
+}
+
+// Counts returns how many decisions have come from memory, and how many from the rules.
+func (p *Policy) Counts() (recalled, evaluated uint64) { return p.recalled.Load(), p.evaluated.Load() }
+
+func (p *Policy) evaluate(input *ast.Term, timeout time.Duration) (*ast.Term, error) {
 	cancel := topdown.NewCancel()
 	defer time.AfterFunc(timeout, cancel.Cancel).Stop()
-	results, err := p.query.Eval(context.Background(),
-		rego.EvalParsedInput(toTerm(reflect.ValueOf(newInput(request, p.health.Load(), p.read)), p.read).Value),
+	results, err := p.query.Eval(context.Background(), rego.EvalParsedInput(input.Value),
 		rego.EvalMetrics(metrics.NoOp()), rego.EvalExternalCancel(cancel), rego.EvalBaseCache(p.data))
 	if err != nil {
-		return decision, describe(err, timeout)
+		return nil, describe(err, timeout)
 	}
 	if len(results) == 0 {
-		return decision, errors.New("the decision is undefined")
+		return nil, errors.New("the decision is undefined")
 	}
+	return results[0].Expressions[0].Value.(*ast.Term), nil
+}
+
+func decisionOf(term *ast.Term) (decision sdk.Decision, err error) {
 	var unknown []string
-	term := results[0].Expressions[0].Value.(*ast.Term)
 	if err := fromTerm(term, reflect.ValueOf(&decision).Elem(), &unknown); err != nil {
 		return decision, fmt.Errorf("the decision: %w", err)
 	}
 	for _, key := range unknown {
 		decision.Warnings = append(decision.Warnings, "the decision has the unknown key "+key)
 	}
-	return decision, check(&decision, request.Message.Method)
+	return decision, nil
 }
 
 // describe leaves out OPA's message, which may quote the caller's data.

@@ -67,10 +67,7 @@ func TestRegoTestsOfTheDefaultAndOfEachRecipe(t *testing.T) {
 		require.NoError(t, err, name)
 		require.NotEmpty(t, results, name)
 		for _, result := range results {
-			// The overflow recipe changes the targets that the others expect, but each still compiles beside it.
-			if name != "all recipes together" {
-				assert.Empty(t, result.Failure, result.Name)
-			}
+			assert.Empty(t, result.Failure, result.Name)
 		}
 	}
 }
@@ -231,18 +228,4 @@ func TestABundle(t *testing.T) {
 	}
 	_, err = load(false, keyFile)
 	assert.ErrorContains(t, err, "signatures.json")
-}
-
-func BenchmarkDecide(b *testing.B) {
-	cfg, err := config.Load("../../examples/operator/mayday.yaml")
-	require.NoError(b, err)
-	p, err := Load(b.Context(), cfg)
-	require.NoError(b, err)
-	request := call(b)
-	b.ReportAllocs()
-	for b.Loop() {
-		if _, err := p.Decide(request, time.Second); err != nil {
-			b.Fatal(err)
-		}
-	}
 }

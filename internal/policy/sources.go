@@ -2,6 +2,7 @@ package policy
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -27,17 +28,21 @@ const (
 	maxBundleFile  = 64 << 20
 )
 
-var errNoRego = errors.New("it holds no .rego file")
+var errNoRego = errors.New("it holds no .rego file and no data file")
 
 // sources is a policy's Rego and data, before compilation.
 type sources struct {
 	modules map[string]*ast.Module
 	tests   map[string]*ast.Module
 	data    ast.Object
+	// configured is the part of data that the config sets.
+	configured ast.Object
+	dataFiles  map[string]bool
+	warnings   []string
 }
 
 func readSources(cfg *config.Config) (*sources, error) {
-	s := &sources{modules: map[string]*ast.Module{}, tests: map[string]*ast.Module{}}
+	s := &sources{modules: map[string]*ast.Module{}, tests: map[string]*ast.Module{}, dataFiles: map[string]bool{}}
 	s.data = ast.NewObject(
 		ast.Item(ast.StringTerm("settings"), toTerm(reflect.ValueOf(cfg.Policy.Settings), everything)),
 		ast.Item(ast.StringTerm("routing"), toTerm(reflect.ValueOf(cfg.Routing), everything)),
@@ -49,6 +54,7 @@ func readSources(cfg *config.Config) (*sources, error) {
 		}
 		s.data.Insert(ast.StringTerm("custom"), ast.NewTerm(value))
 	}
+	s.configured = s.data
 	for _, path := range cfg.Policy.Paths {
 		if err := s.addPath(path, cfg.Policy.BundleKeyFile); err != nil {
 			return nil, err
@@ -70,14 +76,22 @@ func (s *sources) addPath(path, keyFile string) error {
 		}
 		return nil
 	}
+	manifest, err := manifestOf(path)
+	if err != nil {
+		return err
+	}
 	files, err := Files(path, ".rego")
-	if err == nil && len(files) == 0 {
+	if err != nil {
+		return err
+	}
+	hasData, err := s.addData(path)
+	if err == nil && len(files) == 0 && !hasData {
 		err = fmt.Errorf("%s: %w", path, errNoRego)
 	}
 	for _, file := range files {
 		text, readErr := os.ReadFile(file)
 		if readErr == nil {
-			readErr = s.add(file, text)
+			readErr = s.add(file, text, manifest, strings.TrimPrefix(file, filepath.Clean(path)))
 		}
 		err = errors.Join(err, readErr)
 	}
@@ -86,14 +100,16 @@ func (s *sources) addPath(path, keyFile string) error {
 
 // Files lists the files with this extension at or below a path. It follows symbolic links and skips hidden
 // entries, which is what a volume mounted by Kubernetes needs: each file links into a hidden folder.
-func Files(path, extension string) ([]string, error) { return filesBelow(path, extension, 0) }
+func Files(path, extension string) ([]string, error) {
+	return filesBelow(path, func(file string) bool { return strings.EqualFold(filepath.Ext(file), extension) }, 0)
+}
 
-func filesBelow(path, extension string, depth int) ([]string, error) {
+func filesBelow(path string, wanted func(file string) bool, depth int) ([]string, error) {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
 		return nil, err
-	case !info.IsDir() && strings.EqualFold(filepath.Ext(path), extension):
+	case !info.IsDir() && wanted(path):
 		return []string{path}, nil
 	case !info.IsDir():
 		return nil, nil
@@ -104,7 +120,7 @@ func filesBelow(path, extension string, depth int) ([]string, error) {
 	var files []string
 	for _, entry := range entries {
 		if !strings.HasPrefix(entry.Name(), ".") {
-			found, entryErr := filesBelow(filepath.Join(path, entry.Name()), extension, depth+1)
+			found, entryErr := filesBelow(filepath.Join(path, entry.Name()), wanted, depth+1)
 			files, err = append(files, found...), errors.Join(err, entryErr)
 		}
 	}
@@ -129,17 +145,20 @@ func (s *sources) addBundle(path, keyFile string) error {
 	if err != nil {
 		return err
 	}
+	if len(b.Modules) == 0 && len(b.WasmModules)+len(b.PlanModules) > 0 || len(b.Patch.Data) > 0 {
+		return errors.New("it is a delta or holds compiled rules; want a whole bundle of Rego")
+	}
 	data, err := ast.InterfaceToValue(b.Data)
 	if err != nil {
 		return err
 	}
 	if object, ok := data.(ast.Object); ok {
-		if s.data, ok = s.data.Merge(object); !ok {
-			return errors.New("its data sets a value that the config or another bundle has set")
+		if err := s.mergeData(object); err != nil {
+			return err
 		}
 	}
 	for _, module := range b.Modules {
-		err = errors.Join(err, s.add(filepath.Join(path, module.Path), module.Raw))
+		err = errors.Join(err, s.add(filepath.Join(path, module.Path), module.Raw, &b.Manifest, module.Path))
 	}
 	return err
 }
@@ -149,11 +168,16 @@ func (s *sources) addEmbedded(name string) error {
 	if err != nil {
 		return err
 	}
-	return s.add(name, text)
+	return s.add(name, text, &bundle.Manifest{}, name)
 }
 
-func (s *sources) add(name string, text []byte) error {
-	module, err := ast.ParseModuleWithOpts(name, strings.TrimPrefix(string(text), "\ufeff"), ast.ParserOptions{RegoVersion: ast.RegoV1})
+// add parses a file in the version of Rego that the manifest gives for its path there.
+func (s *sources) add(name string, text []byte, manifest *bundle.Manifest, path string) error {
+	version, err := manifest.RegoVersionForFile(path)
+	if err != nil {
+		return err
+	}
+	module, err := ast.ParseModuleWithOpts(name, strings.TrimPrefix(string(text), "\ufeff"), ast.ParserOptions{RegoVersion: cmp.Or(version, ast.RegoV1)})
 	switch {
 	case err != nil:
 		return err
