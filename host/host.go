@@ -180,16 +180,9 @@ func (h *Host) process(ctx context.Context, message *sipmsg.Message, known *Cont
 	if len(o.Verdict.Degraded) > 0 {
 		h.complaints.Do(func() { h.log.Warn("degraded verdict", "id", o.Verdict.ID, "causes", o.Verdict.Degraded) })
 	}
-	if o.Decided && h.record != nil {
-		entry := &record.Entry{
-			ID: o.Verdict.ID, Time: in.Context.Time, CallID: message.Get("Call-ID"), Method: message.Method,
-			Context: in.Context, Facts: o.Facts, PolicyRevision: g.Policy.Revision, Decision: o.Decision,
-			DefaultPSAP: o.DefaultPSAP, Timings: o.Timings, Degraded: o.Verdict.Degraded, Warnings: o.Verdict.Warnings,
-		}
-		if entry.Decision.Warnings = nil; o.Verdict.Reply != nil {
-			entry.Status = o.Verdict.Reply.Status
-		}
-		h.record.Write(entry)
+	h.recordDecision(g, &in, o)
+	if o.Cut != nil && in.Link != nil {
+		in.Link.Rest = h.rest(in, o.Cut)
 	}
 	return &o.Verdict
 }

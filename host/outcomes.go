@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/record"
 )
 
@@ -12,13 +13,17 @@ const endsApart = 2 * time.Minute
 
 // recordEnd writes a call's line, unless another host has. A proxy sends a BYE that is slow through two of them.
 func (h *Host) recordEnd(call *record.Call) {
-	if !call.Confirmed || !h.store.Shared() || !h.ending.TryRLock() {
+	if !call.Confirmed && call.Cause != calls.Expired || !h.store.Shared() || !h.ending.TryRLock() {
 		h.outcomes.Write(call)
 		return
 	}
+	apart := endsApart
+	if h.calls.KnownElsewhere(call.Call) { // its copy may run out of time there
+		apart += h.config().CallTTL
+	}
 	go func() {
 		defer h.ending.RUnlock()
-		if h.store.First(context.Background(), call.ID, endsApart) {
+		if h.store.First(context.Background(), call.ID, apart) {
 			h.outcomes.Write(call)
 		}
 	}()

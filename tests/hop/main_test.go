@@ -116,6 +116,7 @@ func isMethod(method string) func(*sipmsg.Message) bool {
 
 // outcome is a line of calls.jsonl.
 type outcome struct {
+	ID         string
 	CallID     string `json:"call_id"`
 	AnsweredBy string `json:"answered_by"`
 	Cause      string

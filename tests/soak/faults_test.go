@@ -2,8 +2,6 @@ package soak
 
 import (
 	"fmt"
-	"os"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -11,7 +9,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/internal/config"
-	"github.com/mayday/mayday/tests/internal/load"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
@@ -70,18 +67,8 @@ func (s *saboteur) pause() {
 	time.Sleep(500 * time.Millisecond)
 }
 
-func pluginPID(host *rig.Host, name string) int {
-	for _, pid := range load.Family(host.PID) {
-		if command, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid)); strings.HasSuffix(string(command), "\x00"+name+"\x00") {
-			return pid
-		}
-	}
-	return 0
-}
-
 func (s *saboteur) hitPlugin(host *rig.Host, name string, signal syscall.Signal) {
-	var victim int
-	host.Await(name, func() bool { victim = pluginPID(host, name); return victim != 0 })
+	victim := host.PluginPID(name)
 	start := time.Now()
 	host.Causes(`"plugin is back" plugin=`+name, func() { require.NoError(s.t, syscall.Kill(victim, signal)) })
 	s.slowestReturn[signal] = max(s.slowestReturn[signal], time.Since(start).Round(time.Millisecond))

@@ -74,27 +74,6 @@ func locked(c *call, judge func(*call) []fault) []fault {
 	return judge(c)
 }
 
-// listed returns the desks that the call could go to. A list is cut short only where its decision admits a fault.
-// Of a call that two hosts had, surely are the desks on both lists, and perhaps those on either.
-func (j *judge) listed(c *call) (surely, perhaps []role) {
-	decisions := j.decisions[c.number]
-	for _, r := range c.roles {
-		without := 0
-		for _, l := range decisions {
-			if len(l.Degraded) > 0 && r.desk != lastResort && !slices.Contains(l.targets(), j.uri(r.desk)) {
-				without++
-			}
-		}
-		if without == 0 {
-			surely = append(surely, r)
-		}
-		if without == 0 || without < len(decisions) {
-			perhaps = append(perhaps, r)
-		}
-	}
-	return surely, perhaps
-}
-
 // judgeOutcome holds what the caller got against what the lot allows.
 func (j *judge) judgeOutcome(c *call) []fault {
 	var whole []string
@@ -102,7 +81,7 @@ func (j *judge) judgeOutcome(c *call) []fault {
 		whole = append(whole, j.uri(r.desk))
 	}
 	u, decisions := c.caller, j.decisions[c.number]
-	switch surely, perhaps := j.listed(c); {
+	switch {
 	case slices.ContainsFunc(decisions, func(l line) bool { return len(l.Degraded) == 0 && !slices.Equal(l.targets(), whole) }):
 		return []fault{{misrouted, "its targets are not those of its place, and no fault says why"}}
 	case c.unlocated && !slices.ContainsFunc(decisions, func(l line) bool { return len(l.Degraded) > 0 }) && !j.atKill(c):
@@ -110,11 +89,11 @@ func (j *judge) judgeOutcome(c *call) []fault {
 	case u.talked():
 		return j.judgeTalk(c)
 	case c.givesUp > 0 && !u.failed():
-	case c.prospect(surely) == answered:
+	case c.prospect(c.roles) == answered:
 		return []fault{{lost, "a PSAP would have answered"}}
-	case c.prospect(surely) == unanswered && u.failed():
+	case c.prospect(c.roles) == unanswered && u.failed():
 		return []fault{{misled, "it got a failure while a PSAP could still answer"}}
-	case c.prospect(perhaps) == refused && !u.failed() && c.prospect(c.roles) != unanswered: // that one waits too briefly to tell
+	case c.prospect(c.roles) == refused && !u.failed():
 		return []fault{{misled, "all PSAPs refused, and it was left to wait"}}
 	}
 	return nil

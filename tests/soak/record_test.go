@@ -15,8 +15,9 @@ import (
 
 // line has what the judge reads of either record.
 type line struct {
-	ID     string `json:"id"`
-	CallID string `json:"call_id"`
+	ID      string `json:"id"`
+	CallID  string `json:"call_id"`
+	Revises string `json:"revises"`
 
 	Degraded []string `json:"degraded"`
 	Decision struct {
@@ -58,7 +59,7 @@ func (n *network) readRecord(t *testing.T, name string) map[int][]line {
 			for scanner.Scan() {
 				// A line that is cut short or broken shows as one that is missing.
 				l := line{writer: h}
-				if json.Unmarshal(scanner.Bytes(), &l) == nil {
+				if json.Unmarshal(scanner.Bytes(), &l) == nil && l.Revises == "" {
 					lines[numberIn(l.CallID)] = append(lines[numberIn(l.CallID)], l)
 				}
 			}

@@ -17,7 +17,7 @@ type tally struct {
 // mustOccur keeps a run from passing because it tried nothing.
 var mustOccur = []string{
 	"answered by a PSAP that was late", "answered by a PSAP that was queueing", "answered after a refusal of multipart", "answered after a 482",
-	"answered twice", "that lost packets", "refused by all", "given a shorter list by a fault", "hung up by the caller", "hung up by the PSAP",
+	"answered twice", "that lost packets", "refused by all", "answered by a PSAP that the first list lacked", "hung up by the caller", "hung up by the PSAP",
 }
 
 func (j *judge) count(c *call, t *tally) {
@@ -30,7 +30,6 @@ func (j *judge) count(c *call, t *tally) {
 		}
 	}
 	u := c.caller
-	listed, _ := j.listed(c)
 	if note(c.ordinary && u.talked(), "ordinary, and answered"); c.ordinary {
 		return
 	}
@@ -38,9 +37,9 @@ func (j *judge) count(c *call, t *tally) {
 	note(u.failed(), "refused by all")
 	note(!u.gaveUp.IsZero() && c.givesUp > 0, "cancelled by lot")
 	note(!u.gaveUp.IsZero() && c.givesUp == 0, "cancelled, as no PSAP would answer")
-	note(len(listed) < len(c.roles), "given a shorter list by a fault")
-	note(c.prospect(listed) != answered && c.prospect(c.roles) == answered && !u.talked() && c.givesUp == 0,
-		"given a shorter list, on which by its lot no PSAP answered")
+	shorter := slices.ContainsFunc(j.decisions[c.number], func(l line) bool { return len(l.targets()) < len(c.roles) })
+	note(shorter, "given a shorter list by a fault")
+	note(shorter && u.talked() && deskIn(u.final.Tag("To")) != lastResort, "answered by a PSAP that the first list lacked")
 	note(len(u.dialogs) > 1, "answered twice")
 	note(slices.ContainsFunc(c.diary, func(e entry) bool { return e.lost }), "that lost packets")
 	note(j.metOutage(c), "set up while a host was away")

@@ -74,6 +74,8 @@ type Call struct {
 	// Keeper is the host that last wrote the call, which ends it at Deadline unless it is written again.
 	Keeper   string    `json:"keeper,omitempty"`
 	Deadline time.Time `json:"deadline,omitzero"`
+	// Travelled tells that an earlier keeper was another host.
+	Travelled bool `json:"travelled,omitempty"`
 
 	stored []byte
 }

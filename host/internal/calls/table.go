@@ -51,6 +51,7 @@ func decode(stored []byte) (*Call, error) {
 // Put keeps the call for ttl. An emergency call that has not ended by then is Overdue. It does not block.
 func (t *Table) Put(key string, call *Call, ttl time.Duration) error {
 	if call.Deadline = (time.Time{}); !call.Ended && call.Emergency != nil {
+		call.Travelled = t.KnownElsewhere(call)
 		call.Keeper, call.Deadline = t.host, time.Now().Add(ttl)
 		ttl += overtime
 	}
@@ -61,6 +62,11 @@ func (t *Table) Put(key string, call *Call, ttl time.Duration) error {
 		t.store.Put(key, encoded, ttl)
 	}
 	return err
+}
+
+// KnownElsewhere tells whether another host has kept the call, and so may have a copy that is out of date.
+func (t *Table) KnownElsewhere(call *Call) bool {
+	return call.Travelled || call.Keeper != "" && call.Keeper != t.host
 }
 
 // Update changes a call that Get returned. If another of its messages has changed it meanwhile, the change is

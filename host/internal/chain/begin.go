@@ -92,14 +92,14 @@ func (r *run) firstTTL() time.Duration {
 var errShare = errors.New("no reference number: this sender has its share of the pool in set-up")
 
 // reserve takes a URL for the caller's location and, for a voice call, a reference number at each PSAP that has a pool.
-func (r *run) reserve(ctx context.Context) {
+func (r *run) reserve(ctx context.Context, targets []sdk.Target) {
 	d := &r.Decision
 	if r.LRF == nil || r.in.Dry || r.Facts.Emergency == nil || !r.traits.Has(sdk.AsECSCF) || d.Privacy || d.Action != sdk.Route {
 		return
 	}
 	if r.in.Context.LocationURL = r.LRF.URL(r.key, r.firstTTL()); r.in.Context.LocationURL != "" {
-		for i, target := range d.Targets {
-			d.Targets[i].NoLRFAccess = !r.LRF.MayAsk(target.URI)
+		for i, target := range targets {
+			targets[i].NoLRFAccess = !r.LRF.MayAsk(target.URI)
 		}
 	}
 	if len(r.Config.LRF.PSAPs) == 0 || r.in.Message.Method != "INVITE" {
@@ -107,11 +107,11 @@ func (r *run) reserve(ctx context.Context) {
 	}
 	ctx, cancel := context.WithDeadline(ctx, r.by(decideBy))
 	defer cancel()
-	for i, target := range d.Targets {
+	for i, target := range targets {
 		share, pooled := r.LRF.Share(target.URI)
 		err := errShare
 		if link := r.in.Link; link == nil || link.SenderCalls <= share {
-			d.Targets[i].Reference, err = r.LRF.Reserve(ctx, r.key, target.URI, r.firstTTL())
+			targets[i].Reference, err = r.LRF.Reserve(ctx, r.key, target.URI, r.firstTTL())
 		}
 		if err != nil && pooled {
 			r.degrade("lrf", err)

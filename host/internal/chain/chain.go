@@ -52,6 +52,8 @@ type Input struct {
 	Dry bool
 	// Link is nil unless the carrier drives the hunt.
 	Link *dispatch.Link
+	// Revises has a first request decided again, for the targets that the earlier verdict lacks.
+	Revises *Cut
 }
 
 // Outcome is a verdict and how it came about.
@@ -65,6 +67,8 @@ type Outcome struct {
 	DefaultPSAP bool
 	Shed        bool
 	Timings     record.Timings
+	// Cut is set if a fault that may pass has left targets off the list.
+	Cut *Cut
 }
 
 // run is the state of one message in the chain.
@@ -119,6 +123,8 @@ func (c *Chain) try(ctx context.Context, in Input, bare bool) *Outcome {
 	defer c.inFlight.Add(-1)
 
 	switch m := in.Message; {
+	case in.Revises != nil:
+		r.revise(ctx)
 	case m.Status == 100, m.Method == "CANCEL": // these go one hop only
 	case m.Method == "REGISTER", m.IsRequest() && m.Method != "ACK" && m.Tag("To") == "", r.hasLeftoverTag(ctx):
 		r.first(ctx)

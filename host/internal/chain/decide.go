@@ -13,6 +13,8 @@ import (
 // maxTargets includes the default PSAP, and stays below the 12 branches that Kamailio and OpenSIPS allow.
 const maxTargets = 8
 
+const failSafeRule = "failsafe"
+
 // decide sets the decision, with its targets resolved.
 func (r *run) decide() {
 	if r.bare {
@@ -41,7 +43,7 @@ func (r *run) decide() {
 
 // failSafe stands in for a policy that gave no usable decision. It never turns a live call away.
 func (r *run) failSafe() {
-	r.Decision = sdk.Decision{Action: sdk.Pass, Rule: "failsafe", Reason: "a step failed"}
+	r.Decision = sdk.Decision{Action: sdk.Pass, Rule: failSafeRule, Reason: "a step failed"}
 	if r.Facts.Emergency == nil {
 		return
 	}
@@ -66,6 +68,10 @@ func (r *run) failSafe() {
 	r.resolve()
 }
 
+func (r *run) lists(uri string, hop sdk.Hop) bool {
+	return slices.ContainsFunc(r.Decision.Targets, func(known sdk.Target) bool { return known.URI == uri && known.Hop == hop })
+}
+
 // resolve keeps the targets that can be reached, each once, and ends the list with the last resort.
 func (r *run) resolve() {
 	d, routing, emergency := &r.Decision, &r.Config.Routing, r.Facts.Emergency
@@ -77,7 +83,7 @@ func (r *run) resolve() {
 		way, err := routing.Resolve(target)
 		if err != nil {
 			r.degrade("routing", fmt.Errorf("a target is skipped: %w", err))
-		} else if !slices.ContainsFunc(d.Targets, func(known sdk.Target) bool { return known.URI == target.URI && known.Hop == way.Hop }) {
+		} else if !r.lists(target.URI, way.Hop) {
 			location := cmp.Or(target.Location, routing.Peer(target.URI, way.Route[0]).Location)
 			d.Targets, r.ways = append(d.Targets, sdk.Target{URI: target.URI, Hop: way.Hop, Location: location}), append(r.ways, way)
 		}

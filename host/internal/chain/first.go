@@ -27,7 +27,19 @@ func (r *run) first(ctx context.Context) {
 	if evident != nil && m.Method == "MESSAGE" {
 		defer r.joinChat(evident)()
 	}
-	if evident != nil && m.URI == evident.Service.URN() {
+	r.weigh(ctx, evident)
+	r.keepChatTogether(ctx)
+	cut := r.lacksFacts() || r.serverFailed()
+	r.Timings.Decide = time.Since(r.started) - r.Timings.Inspect
+	r.conclude(ctx)
+	if cut && r.ways != nil && r.Facts.Emergency != nil && !r.bare {
+		r.Cut = &Cut{id: r.Verdict.ID, key: r.key, instance: r.instance, emergency: r.Facts.Emergency, decision: r.Decision, ways: r.ways}
+	}
+}
+
+// weigh has the plugins establish the facts, and policy decide on them.
+func (r *run) weigh(ctx context.Context, evident *sos.Match) {
+	if evident != nil && r.in.Message.URI == evident.Service.URN() {
 		// The canonical URN leaves nothing to detect, so the plugins that want emergencies need not wait for that.
 		r.Facts.Emergency = evident
 		r.traits |= factTraits(&r.Facts)
@@ -42,9 +54,11 @@ func (r *run) first(ctx context.Context) {
 	r.Timings.Inspect = time.Since(r.started)
 
 	r.decide()
-	r.keepChatTogether(ctx)
-	r.Timings.Decide = time.Since(r.started) - r.Timings.Inspect
+}
 
+// conclude writes the verdict, and stores the call.
+func (r *run) conclude(ctx context.Context) {
+	m := r.in.Message
 	if r.Facts.Emergency != nil || r.Facts.Registration != nil {
 		defer r.chooseKey(ctx)()
 	}
@@ -103,7 +117,7 @@ func (r *run) carryOut(ctx context.Context) bool {
 		}
 		r.respond(reply)
 	default:
-		r.reserve(ctx)
+		r.reserve(ctx, r.Decision.Targets)
 		r.forward(ctx)
 	}
 	return true

@@ -26,6 +26,8 @@ type Attempt struct {
 	Status  int
 	Result  hunt.Result
 	Rang    bool
+
+	leg *leg
 }
 
 // Attempt returns the one that an action names.
@@ -34,7 +36,7 @@ func (p *Pursuit) Attempt(index int) Attempt {
 	l := p.legs[made.Target]
 	a := Attempt{
 		Index: made.Target, Destination: l.Destination, NextHop: l.NextHop, Mark: l.Dialog, Silence: l.waits.Silence,
-		Form: made.Form, Repeats: made.Repeats, Sent: made.Sent, Status: made.Status, Result: made.Result, Rang: made.Rang,
+		Form: made.Form, Repeats: made.Repeats, Sent: made.Sent, Status: made.Status, Result: made.Result, Rang: made.Rang, leg: l,
 	}
 	if made.Server != hunt.None {
 		a.Server, a.Connect = l.servers[made.Server], l.connect[made.Server]
@@ -44,9 +46,9 @@ func (p *Pursuit) Attempt(index int) Attempt {
 
 // Request returns a copy of the attempt's request, in its form. The carrier adds Form.Raise to its CSeq.
 func (p *Pursuit) Request(a Attempt) *sipmsg.Message {
-	form := p.legs[a.Index].full
+	form := a.leg.full
 	if a.Form.Plain {
-		form = p.legs[a.Index].plain
+		form = a.leg.plain
 	}
 	m := form().Clone()
 	if a.Form.Interval > 0 {
@@ -65,7 +67,7 @@ func (p *Pursuit) Request(a Attempt) *sipmsg.Message {
 // That may be called from any goroutine.
 func (p *Pursuit) Plain(a Attempt) func() *sipmsg.Message {
 	return func() *sipmsg.Message {
-		if a.Form.Plain = true; p.legs[a.Index].plain() == nil {
+		if a.Form.Plain = true; a.leg.plain() == nil {
 			return nil
 		}
 		return p.Request(a)

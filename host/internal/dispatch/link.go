@@ -5,8 +5,10 @@ package dispatch
 import (
 	"context"
 	"net/netip"
+	"time"
 
 	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/verdict"
 )
 
 // Link goes to the host with one message, from a carrier that drives the hunt. It travels in the context, so that
@@ -29,6 +31,8 @@ type Link struct {
 
 	// Network stays nil if no host got the link.
 	Network *Network
+	// Rest is set if a fault has cut the verdict's list short.
+	Rest Rest
 	// Belongs tells, behind a Gate, that a later message is an emergency call's and goes where that call does.
 	Belongs bool
 	// ToCaller tells which way a later message goes.
@@ -36,6 +40,10 @@ type Link struct {
 	// CallerMark, behind a Gate, takes the place of the target's mark in a response to the caller.
 	CallerMark string
 }
+
+// Rest decides again, and returns the targets that the verdict lacks. While the fault lasts, it tries until the
+// time, and at least once. It may be called once, from any goroutine.
+type Rest func(ctx context.Context, until time.Time) []verdict.Target
 
 // Gate is what the hop knows of a message.
 type Gate struct {

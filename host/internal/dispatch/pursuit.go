@@ -16,14 +16,18 @@ import (
 // ordinarySize is the largest request from which we learn that a PSAP is silent, or wants the plain form.
 const ordinarySize = 4096
 
+// recovery is how long after a fault a plugin may still be on its way back. A frozen one takes 2 s to be replaced.
+const recovery = 4 * time.Second
+
 // Pursuit is the hunt for one request, on the clock and in terms of SIP messages. It is not safe for concurrent
-// use, but for Resolve. Its actions are the hunt's, less Overdue and most of Locate, which it sees to by itself.
+// use, but for Resolve and Reconsider. Its actions are the hunt's, less Overdue and most of Locate, which it sees to by itself.
 type Pursuit struct {
 	Options
 	request *sipmsg.Message
 	legs    []*leg
 	hunt    *hunt.Hunt
-	began   time.Time
+	// listed is when the latest targets were.
+	began, listed time.Time
 	// failures has the response that refused each attempt.
 	failures map[int]*sipmsg.Message
 }
@@ -38,21 +42,38 @@ type Options struct {
 	KeepsCSeq bool
 	// Hint is that of the server that has the dialog, which is then tried first.
 	Hint string
+	// Rest is that of the request's link.
+	Rest Rest
 }
 
 // Pursue begins with the request as it arrived, and at least one target that has a next hop.
 func Pursue(request *sipmsg.Message, targets []verdict.Target, options Options) (*Pursuit, []hunt.Action) {
-	p := &Pursuit{Options: options, request: request, began: time.Now(), legs: make([]*leg, len(targets))}
+	p := &Pursuit{Options: options, request: request, began: time.Now()}
+	var actions []hunt.Action
+	p.hunt, actions = hunt.Start(p.list(targets), options.Rest != nil)
+	return p, p.carryOut(actions)
+}
+
+func (p *Pursuit) list(targets []verdict.Target) []hunt.Target {
+	p.listed = time.Now()
 	waits := make([]hunt.Target, len(targets))
 	for i, target := range targets {
-		p.legs[i] = newLeg(request, target, i == len(targets)-1, p.settings())
-		if waits[i] = p.legs[i].waits; p.Network != nil && target.Destination != "" {
-			p.Network.learnt.Add(p.legs[i].way(), p.began)
+		l := newLeg(p.request, target, i == len(targets)-1, p.settings())
+		if p.legs, waits[i] = append(p.legs, l), l.waits; p.Network != nil && target.Destination != "" {
+			p.Network.learnt.Add(l.way(), p.listed)
 		}
 	}
-	var actions []hunt.Action
-	p.hunt, actions = hunt.Start(waits)
-	return p, p.carryOut(actions)
+	return waits
+}
+
+// Reconsider is the slow part of the action of that name.
+func (p *Pursuit) Reconsider(ctx context.Context) []verdict.Target {
+	return p.Rest(ctx, p.began.Add(recovery))
+}
+
+// Extend takes the result of Reconsider.
+func (p *Pursuit) Extend(targets []verdict.Target) []hunt.Action {
+	return p.carryOut(p.hunt.Extend(p.now(), p.list(targets)))
 }
 
 func (p *Pursuit) settings() *settings {
@@ -81,7 +102,7 @@ func (p *Pursuit) Abandon() []hunt.Action { return p.hunt.Abandon() }
 
 // Resolve is the slow part of the action Locate. All of a request's names together get one answer_timeout.
 func (p *Pursuit) Resolve(target int) []Server {
-	ctx, cancel := context.WithDeadline(context.Background(), p.began.Add(p.settings().Routing.AnswerTimeout))
+	ctx, cancel := context.WithDeadline(context.Background(), p.listed.Add(p.settings().Routing.AnswerTimeout))
 	defer cancel()
 	for _, later := range p.legs[target+1:] {
 		p.Network.known(later.way()) // which starts the look-up
@@ -99,7 +120,7 @@ func (p *Pursuit) locate(target int, servers []Server) []hunt.Action {
 	wait := l.waits.Silence
 	if literal := Literal(l.NextHop); len(servers) == 0 && p.ResolvesNames && literal.Domain != "" {
 		if servers = []Server{literal}; p.Network != nil {
-			wait = max(wait-p.now(), 0) // the name has had the rest
+			wait = max(wait-time.Since(p.listed), 0) // the name has had the rest
 		}
 	}
 	return p.hunt.Located(p.now(), target, l.arrange(p.Network, Prefer(servers, p.Hint), wait))

@@ -29,6 +29,9 @@ func (p *Pursuit) ResolveWithin(target int, patience time.Duration) []Server {
 	return p.Network.resolve(ctx, p.legs[target].way())
 }
 
+// ReconsiderOnce is Reconsider without a wait for the fault to pass.
+func (p *Pursuit) ReconsiderOnce() []verdict.Target { return p.Rest(context.Background(), time.Time{}) }
+
 // Skip takes an attempt that the carrier has no room for, which says nothing of its server.
 func (p *Pursuit) Skip(attempt int) []hunt.Action {
 	return p.carryOut(p.hunt.Lost(p.now(), attempt, hunt.Unreachable))

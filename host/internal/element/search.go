@@ -30,6 +30,8 @@ type search struct {
 	sources map[int]*sip.Response
 	// failed tells that the caller has been sent a failure.
 	failed bool
+	// wanted ends when the caller cancels.
+	wanted context.Context
 }
 
 // received is a response in both forms.
@@ -46,6 +48,7 @@ func (x *Exchange) search(message *sipmsg.Message, targets []verdict.Target) {
 	}
 	callerGone, hangUp := context.WithCancel(context.Background())
 	defer hangUp()
+	s.wanted = callerGone
 	// sipgo answers a CANCEL and its INVITE by itself.
 	if x.Request.IsInvite() && !x.OnCancel(func(*sip.Request) { hangUp() }) && !x.detached.Load() {
 		x.ownFailure(sip.StatusRequestTerminated, "Request Terminated", cmp.Or(targets[0].Dialog, x.Mark), &dispatch.Report{Cause: calls.Cancelled})
@@ -58,7 +61,7 @@ func (x *Exchange) search(message *sipmsg.Message, targets []verdict.Target) {
 	}
 	var first []hunt.Action
 	s.pursuit, first = dispatch.Pursue(message, targets, dispatch.Options{
-		Network: x.e.network.Load(), ResolvesNames: x.e.Dial == nil, Hint: x.serverHint(),
+		Network: x.e.network.Load(), ResolvesNames: x.e.Dial == nil, Hint: x.serverHint(), Rest: x.Link.Rest,
 	})
 	s.carryOut(first, received{})
 	s.loop(callerGone, cmp.Or(targets[0].Dialog, x.Mark))
@@ -149,6 +152,11 @@ func (s *search) carryOut(actions []hunt.Action, response received) {
 			s.spawn(func() func() {
 				servers := s.pursuit.Resolve(index)
 				return func() { s.carryOut(s.pursuit.Located(index, servers), received{}) }
+			})
+		case hunt.Reconsider:
+			s.spawn(func() func() {
+				rest := s.pursuit.Reconsider(s.wanted)
+				return func() { s.carryOut(s.pursuit.Extend(rest), received{}) }
 			})
 		case hunt.Send:
 			s.start(index)

@@ -4,7 +4,7 @@ import "time"
 
 // NextAt returns when a Tick could lead to another attempt, or Never.
 func (h *Hunt) NextAt() (at time.Duration) {
-	if index, _ := h.next(); h.over || h.last != None || index == None {
+	if index, _ := h.next(); h.over || h.last != None || index == None && (!h.cutShort || h.reconsidering) {
 		return Never
 	}
 	for _, a := range h.attempts {

@@ -18,6 +18,8 @@ type Hunt struct {
 	// last is the refusal that lets nothing further be tried, or None.
 	last int
 	over bool
+	// cutShort tells that further targets may come, and reconsidering that they have been asked for.
+	cutShort, reconsidering bool
 }
 
 type target struct {
@@ -30,13 +32,26 @@ type target struct {
 	postponed []Attempt
 }
 
-// Start begins a hunt through at least one target.
-func Start(targets []Target) (*Hunt, []Action) {
-	h := &Hunt{targets: make([]target, len(targets)), last: None}
-	for i, t := range targets {
-		h.targets[i].Target = t
-	}
+// Start begins a hunt through at least one target. If a fault has cut the list short, the hunt asks for the rest
+// once it has been through these.
+func Start(targets []Target, cutShort bool) (*Hunt, []Action) {
+	h := &Hunt{targets: make([]target, 0, len(targets)), last: None}
+	h.add(targets)
+	h.cutShort = cutShort
 	return h, h.advance(0)
+}
+
+// Extend gives the rest of the list, which may be empty.
+func (h *Hunt) Extend(now time.Duration, targets []Target) []Action {
+	h.add(targets)
+	h.cutShort = false
+	return h.advance(now)
+}
+
+func (h *Hunt) add(targets []Target) {
+	for _, t := range targets {
+		h.targets = append(h.targets, target{Target: t})
+	}
 }
 
 // Attempts returns all that were made, in order. They must not be changed.
@@ -151,6 +166,13 @@ func (h *Hunt) advance(now time.Duration) []Action {
 	h.age(now)
 	for !h.over && h.last == None && !h.any(func(a *Attempt) bool { return a.Result == "" && a.holds > 0 }) {
 		index, server := h.next()
+		if index == None && h.cutShort {
+			if !h.reconsidering {
+				h.reconsidering = true
+				h.emit(Reconsider, None)
+			}
+			return h.take()
+		}
 		if index == None {
 			break
 		}

@@ -32,7 +32,7 @@ func begin(t *testing.T, target Target, servers ...[]Server) *script {
 		targets[i] = target
 	}
 	var actions []Action
-	s.hunt, actions = Start(targets)
+	s.hunt, actions = Start(targets, false)
 	return s.take(actions)
 }
 

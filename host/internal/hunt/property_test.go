@@ -25,6 +25,9 @@ type witness struct {
 	servers [][]Server
 
 	locating []int
+	// listed is how many of the targets the hunt knows, and reconsidering that it has asked for the others.
+	listed        int
+	reconsidering bool
 	// open has the attempts that were sent and have neither ended nor been cancelled, each with its last status.
 	open map[int]int
 	sent []int
@@ -52,7 +55,11 @@ func drawWitness(t *rapid.T, finalRefusals bool) *witness {
 		}
 	}
 	var actions []Action
-	w.hunt, actions = Start(w.targets)
+	cutShort := rapid.Bool().Draw(t, "cut short")
+	if w.listed = len(w.targets); cutShort {
+		w.listed = rapid.IntRange(1, len(w.targets)).Draw(t, "listed")
+	}
+	w.hunt, actions = Start(w.targets[:w.listed], cutShort)
 	w.see(actions)
 	return w
 }
@@ -62,6 +69,9 @@ func (w *witness) see(actions []Action) {
 		switch action.Kind {
 		case Locate:
 			w.locating = append(w.locating, action.Index)
+		case Reconsider:
+			require.False(w.t, w.reconsidering || w.hunt.Over(), "the rest of the list is asked for twice, or after the end")
+			w.reconsidering = true
 		case Send:
 			require.True(w.t, w.final == nil && !w.gone, "a request is sent after the end")
 			require.NotContains(w.t, w.sent, action.Index)
@@ -89,7 +99,7 @@ func (w *witness) see(actions []Action) {
 
 func (w *witness) checkNothingIsLeft() {
 	require.Empty(w.t, w.open, "the caller gets a failure while an attempt is open")
-	require.Empty(w.t, w.locating, "the caller gets a failure during a look-up")
+	require.False(w.t, w.looksUp(), "the caller gets a failure during a look-up")
 	for target, servers := range w.servers {
 		for server, s := range servers[:min(len(servers), MaxServers)] {
 			tried := slices.ContainsFunc(w.hunt.Attempts(), func(a Attempt) bool { return a.Target == target && a.Server == server })
@@ -109,7 +119,16 @@ func (w *witness) pass(span time.Duration) {
 	w.now = end
 }
 
+func (w *witness) looksUp() bool { return len(w.locating) > 0 || w.reconsidering }
+
+// locate ends one look-up, of a target's servers or of the rest of the list.
 func (w *witness) locate() {
+	if w.reconsidering {
+		rest := w.targets[w.listed:]
+		w.reconsidering, w.listed = false, len(w.targets)
+		w.see(w.hunt.Extend(w.now, rest))
+		return
+	}
 	target := w.locating[0]
 	w.locating = w.locating[1:]
 	w.see(w.hunt.Located(w.now, target, w.servers[target]))
@@ -142,7 +161,7 @@ func TestAnySequenceOfEvents(t *testing.T) {
 		w := drawWitness(t, true)
 		for range rapid.IntRange(0, 150).Draw(t, "events") {
 			switch event := rapid.IntRange(0, 40).Draw(t, "event"); {
-			case event < 10 && len(w.locating) > 0:
+			case event < 10 && w.looksUp():
 				w.locate()
 			case event < 16 || len(w.sent) == 0:
 				w.pass(time.Duration(rapid.IntRange(1, 40_000).Draw(t, "ms")) * time.Millisecond)
@@ -166,7 +185,7 @@ func TestAnySequenceOfEvents(t *testing.T) {
 					w.lose(attempt, Silent)
 				}
 			}
-			if w.pass(psap.Patience); len(w.locating) > 0 {
+			if w.pass(psap.Patience); w.looksUp() {
 				w.locate()
 			}
 		}
@@ -231,7 +250,7 @@ func TestTheCallIsAnsweredIfAnyServerWould(t *testing.T) {
 		}
 		var queue []event
 		for planned := 0; !w.hunt.Over(); {
-			for len(w.locating) > 0 {
+			for w.looksUp() {
 				w.locate()
 			}
 			for ; planned < len(w.sent); planned++ {

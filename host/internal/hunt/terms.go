@@ -121,6 +121,8 @@ const (
 	Fail
 	// Surplus marks the 2xx that has just come as one after the hunt's end.
 	Surplus
+	// Reconsider asks for the rest of a list that was cut short. The driver must answer with Extend, in a bounded time.
+	Reconsider
 )
 
 // Action is one thing to do.

@@ -30,6 +30,8 @@ type Entry struct {
 	DefaultPSAP        bool
 	Timings            Timings
 	Degraded, Warnings []string
+	// Revises is the ID of the call's first decision, if this one adds targets to it.
+	Revises string
 }
 
 // Timings is how long each step took.
@@ -41,6 +43,7 @@ type Timings struct {
 type line struct {
 	Version        int          `json:"version"`
 	ID             string       `json:"id"`
+	Revises        string       `json:"revises,omitempty"`
 	Time           string       `json:"time"`
 	CallID         string       `json:"call_id"`
 	Method         string       `json:"method"`
@@ -65,7 +68,7 @@ type microseconds struct {
 
 func (e *Entry) encode(out *bytes.Buffer, redact []string) {
 	l := line{
-		Version: formatVersion, ID: e.ID, Time: e.Time.UTC().Format(timeLayout), CallID: e.CallID, Method: e.Method,
+		Version: formatVersion, ID: e.ID, Revises: e.Revises, Time: e.Time.UTC().Format(timeLayout), CallID: e.CallID, Method: e.Method,
 		Context: e.Context, Facts: e.Facts, PolicyRevision: e.PolicyRevision, Decision: e.Decision,
 		Status: e.Status, DefaultPSAP: e.DefaultPSAP, Degraded: e.Degraded, Warnings: e.Warnings,
 		Timings: microseconds{

@@ -27,7 +27,7 @@ type Hunt struct {
 
 	mu      sync.Mutex
 	pursuit *dispatch.Pursuit
-	// pending has the actions Locate and Send, until the proxy comes for them.
+	// pending has the actions Locate, Reconsider and Send, until the proxy comes for them.
 	pending  []hunt.Action
 	branches []*branch
 	// final is the caller's failure, once the hunt has ended in one.
@@ -49,9 +49,9 @@ type News struct {
 	Cancelled bool
 }
 
-func (h *Hunt) begin(v *verdict.Verdict) flat.Step {
+func (h *Hunt) begin(v *verdict.Verdict, rest dispatch.Rest) flat.Step {
 	// A look-up holds one of the proxy's workers, so it gets a name only if even the last target has no address here.
-	options := dispatch.Options{Network: h.hunts.network, KeepsCSeq: true}
+	options := dispatch.Options{Network: h.hunts.network, KeepsCSeq: true, Rest: rest}
 	for i := range h.targets {
 		options.ResolvesNames = !options.Network.Knows(&h.targets[i])
 	}
@@ -159,7 +159,7 @@ func (h *Hunt) forget() {
 func (h *Hunt) take(actions []hunt.Action) {
 	for _, action := range actions {
 		switch action.Kind {
-		case hunt.Locate, hunt.Send:
+		case hunt.Locate, hunt.Reconsider, hunt.Send:
 			h.pending = append(h.pending, action)
 		case hunt.Fail:
 			h.fail(action.Index)
@@ -175,6 +175,10 @@ func (h *Hunt) next(resolve func(target int) []dispatch.Server, last bool) *bran
 		switch h.pending = h.pending[1:]; {
 		case action.Kind == hunt.Locate:
 			h.take(h.pursuit.Located(action.Index, resolve(action.Index)))
+		case action.Kind == hunt.Reconsider:
+			rest := h.pursuit.ReconsiderOnce()
+			h.targets = slices.Concat(h.targets, rest)
+			h.take(h.pursuit.Extend(rest))
 		case last && h.pursuit.Attempt(action.Index).Index < len(h.targets)-1:
 			h.take(h.pursuit.Skip(action.Index))
 		default:

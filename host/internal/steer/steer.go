@@ -68,7 +68,7 @@ func (hs *Hunts) Begin(request *sipmsg.Message, sender string, judge Judge) flat
 	hs.mu.Lock()
 	hs.byID[h.id] = h
 	hs.mu.Unlock()
-	return h.begin(v)
+	return h.begin(v, link.Rest)
 }
 
 // Find returns the hunt of a verdict, or nil.

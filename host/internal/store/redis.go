@@ -147,11 +147,7 @@ func (r *redis) write(ctx context.Context, batch []*entry, onlyIfAbsent bool) er
 	return r.exchange(ctx, func(ctx context.Context) error {
 		pipeline, now := r.client().Pipeline(), nowMilli()
 		for _, e := range batch {
-			value, life := make([]byte, expirySize, expirySize+len(e.value)), afterlife.Milliseconds()
-			if e.live(now) {
-				binary.BigEndian.PutUint64(value, uint64(e.expires))
-				value, life = append(value, e.value...), life+e.expires-now
-			}
+			value, life := encodeEntry(e, now)
 			if onlyIfAbsent {
 				_ = pipeline.Process(ctx, goredis.NewBoolCmd(ctx, "set", r.key(e.key), value, "px", life, "nx"))
 			} else {
@@ -161,6 +157,16 @@ func (r *redis) write(ctx context.Context, batch []*entry, onlyIfAbsent bool) er
 		_, err := pipeline.Exec(ctx)
 		return err
 	})
+}
+
+// encodeEntry returns the value for Redis, and for how many milliseconds that keeps it.
+func encodeEntry(e *entry, now int64) (value []byte, life int64) {
+	value, life = make([]byte, expirySize, expirySize+len(e.value)), afterlife.Milliseconds()
+	if e.live(now) {
+		binary.BigEndian.PutUint64(value, uint64(e.expires))
+		value, life = append(value, e.value...), life+e.expires-now
+	}
+	return value, life
 }
 
 func (r *redis) refresh(ctx context.Context, key string) error {

@@ -259,3 +259,22 @@ func TestTLSAndPassword(t *testing.T) {
 	assert.Contains(t, log.String(), "WRONGPASS")
 	assert.NotContains(t, log.String(), "mistaken")
 }
+
+func TestOnlyOneHostIsFirstWhateverBecomesOfRedis(t *testing.T) {
+	t.Parallel()
+	server := newServer(t)
+	one, _ := start(t, server.config())
+	assert.True(t, one.First(ctx, "while it is away", hour))
+	assert.False(t, one.First(ctx, "while it is away", hour))
+	server.start()
+	other := open(t, server.config())
+	becomes(t, other, "first:while it is away", formatVersion)
+	assert.False(t, open(t, server.config()).First(ctx, "while it is away", hour))
+
+	eventually(t, "it recovers", one.Healthy)
+	assert.True(t, one.First(ctx, "before it is emptied", hour))
+	server.kill()
+	server.start()
+	becomes(t, other, "first:before it is emptied", formatVersion)
+	assert.False(t, open(t, server.config()).First(ctx, "before it is emptied", hour))
+}

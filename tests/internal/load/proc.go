@@ -7,21 +7,12 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/mayday/mayday/tests/internal/rig"
 )
 
 // Family returns a process and its children.
-func Family(pid int) []int {
-	family := []int{pid}
-	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", pid)) // the pattern is well formed
-	for _, list := range lists {
-		for _, word := range procFields(list) {
-			if child, err := strconv.Atoi(word); err == nil {
-				family = append(family, child)
-			}
-		}
-	}
-	return family
-}
+func Family(pid int) []int { return rig.Family(pid) }
 
 // procFields gives no fields for a process that has just ended.
 func procFields(path string) []string {
