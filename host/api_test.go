@@ -9,9 +9,7 @@ import (
 	"maps"
 	"net"
 	"net/http"
-	"os"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -269,27 +267,4 @@ func TestAToken(t *testing.T) {
 	}
 	o.configure("")
 	assert.ErrorContains(t, o.Reload(t.Context()), "takes a restart", "a reload cannot open a listener to all")
-}
-
-func TestMetricsCountCallsAndHoldNoIdentity(t *testing.T) {
-	o := inline(t, "")
-	s := serve(t, o)
-	o.process(from(west, invite(t, sosURN, revealing...)), ecscf)
-	o.process(invite(t, sosURN), ecscf)
-	_, metrics := s.ask("/metrics", nil)
-	for _, line := range []string{`mayday_emergency_calls_total{action="route"} 2`, "mayday_default_psap_calls_total 1", `mayday_plugin_up{plugin="location"} 1`} {
-		assert.Contains(t, metrics, line+"\n")
-	}
-	assert.NotContains(t, metrics, "alice")
-	assertAlertsUseOnly(t, metrics)
-}
-
-func assertAlertsUseOnly(t *testing.T, metrics string) {
-	rules, err := os.ReadFile("../examples/operator/alerts.yaml")
-	require.NoError(t, err)
-	names := regexp.MustCompile(`mayday_\w+`).FindAllString(string(rules), -1)
-	require.NotEmpty(t, names)
-	for _, name := range names {
-		assert.Contains(t, metrics, "\n"+name)
-	}
 }

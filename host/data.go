@@ -6,8 +6,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mayday/mayday/host/internal/metrics"
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk"
 )
+
+// certificatesKind is the kind of dataset by which a plugin tells when its certificates expire.
+const certificatesKind = "certificates"
 
 // takeStock gathers what the plugins have loaded, and all warnings. A plugin that restarts reads copies of its
 // files, so this is done once.
@@ -26,6 +31,18 @@ func (g *generation) takeStock() {
 		}
 	}
 	g.warnings = slices.Concat(g.Config.Warnings(named), g.Policy.Warnings, ofPlugins)
+
+	g.loaded = metrics.Loaded{
+		Config: g.Config, Time: time.Now(), Data: map[string][]sdk.Dataset{},
+		Certificates: slices.Clone(g.Config.Certificates), Warnings: len(g.warnings),
+	}
+	for _, d := range g.data {
+		if d.Kind == certificatesKind {
+			g.loaded.Certificates = append(g.loaded.Certificates, config.Certificate{File: d.File, Expires: d.Expires})
+		} else {
+			g.loaded.Data[d.Plugin] = append(g.loaded.Data[d.Plugin], d.Dataset)
+		}
+	}
 }
 
 // checkLosses refuses data that is not all there in place of data that was. To be rid of a file, the operator takes

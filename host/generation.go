@@ -15,8 +15,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/chain"
 	"github.com/mayday/mayday/host/internal/lrf"
+	"github.com/mayday/mayday/host/internal/metrics"
 	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/internal/supervisor"
@@ -34,6 +36,7 @@ type generation struct {
 	snapshots string
 	data      []DataStatus
 	warnings  []string
+	loaded    metrics.Loaded
 }
 
 func (h *Host) acquire() *generation {
@@ -183,6 +186,7 @@ func (h *Host) install(g *generation) {
 		psaps = append(psaps, plugin.Declared().PSAPs...)
 	}
 	h.network.Configure(g.Config, psaps, g.Policy.SetHealth)
+	g.Settled = func(call *calls.Call) { h.metrics.Settled(call) }
 	if g.Calls, g.Marks, g.Ended = h.calls, h.marks, func(*record.Call) {}; !h.options.DryRun {
 		g.Ended = h.recordEnd
 		network := &g.Config.Network

@@ -94,6 +94,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 	h.metrics = metrics.New(metrics.Sources{
 		Store: h.store, Records: h.records(), Targets: h.network.States,
 		Plugins: func() []*supervisor.Plugin { return h.current.Load().Plugins },
+		Loaded:  func() metrics.Loaded { return h.current.Load().loaded },
 	})
 	h.senders, h.proxies = senders.New(h.config, h.metrics.Limited, h.log), attached.New(h.log)
 	h.metrics.Register(h.proxies.Metrics()...)

@@ -50,6 +50,10 @@ type Config struct {
 	Store    Store             `yaml:"store"`
 	LRF      LRF               `yaml:"lrf"`
 	Record   Record            `yaml:"record"`
+	Console  Console           `yaml:"console"`
+
+	// Certificates has each file of them that the host itself has loaded.
+	Certificates []Certificate `yaml:"-"`
 
 	pluginOrder []string
 	// root gives warnings their lines.
@@ -158,6 +162,8 @@ func (config *Config) check(c *checker) {
 	config.Store.check(c)
 	config.LRF.check(c)
 	config.Record.check(c)
+	config.Console.Tiles.check(c)
+	config.noteCertificates(c)
 }
 
 // CheckRole refuses a role that does not exist.

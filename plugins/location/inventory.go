@@ -19,7 +19,7 @@ func (p *plugin) receipts() receipt.List {
 }
 
 func (p *plugin) data(configFile string) []sdk.Dataset {
-	data := p.receipts().Data()
+	data := append(p.receipts().Data(), p.certificates...)
 	if len(p.rules) > 0 {
 		data = append(data, sdk.Dataset{Kind: "civic rules", File: configFile, Count: len(p.rules)})
 	}

@@ -28,7 +28,8 @@ type plugin struct {
 	fallback    *pidf.Location
 	servers     *settings.Servers
 	// doubts are the warnings on the settings.
-	doubts []string
+	doubts       []string
+	certificates []sdk.Dataset
 }
 
 // New is the plugin's [sdk.Factory].
@@ -68,7 +69,7 @@ func load(config sdk.Config) (*plugin, error) {
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
 	}
-	p.doubts = s.Warnings
+	p.doubts, p.certificates = s.Warnings, s.Certificates()
 	return p, nil
 }
 

@@ -35,6 +35,8 @@ type Chain struct {
 	Marks   *mark.Keys
 	// Ended is told of each emergency call once, and must not block.
 	Ended func(*record.Call)
+	// Settled is told of a call when it is answered, or ends without an answer. It must not block, or keep the call.
+	Settled func(*calls.Call)
 	// LRF may be nil.
 	LRF *lrf.LRF
 	Log *slog.Logger

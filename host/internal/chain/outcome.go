@@ -30,6 +30,9 @@ func (r *run) confirm(call *calls.Call, target int) {
 	} else {
 		noteAttempt(call, target, call.Status, hunt.Answered)
 	}
+	if !call.Recorded {
+		r.Settled(call)
+	}
 	if call.Method != "INVITE" { // it is kept a while longer, as the PSAP may yet fetch the location
 		call.Cause = calls.Delivered
 		r.writeLine(call)
@@ -126,7 +129,9 @@ func (c *Chain) end(call *calls.Call, cause calls.Cause) {
 
 func (c *Chain) writeLine(call *calls.Call) {
 	if !call.Recorded && call.Emergency != nil {
-		call.Recorded = true
+		if call.Recorded = true; !call.Confirmed {
+			c.Settled(call)
+		}
 		c.Ended(&record.Call{Call: new(*call), Time: time.Now()})
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -22,10 +23,13 @@ import (
 // Metrics counts what one host does.
 type Metrics struct {
 	registry                   *prometheus.Registry
+	plugins                    func() []*supervisor.Plugin
 	messages, calls, degraded  *prometheus.CounterVec
 	defaultPSAP, shed, limited prometheus.Counter
 	seconds                    prometheus.Histogram
-	reloaded                   prometheus.Gauge
+	reloadFailed               atomic.Bool
+	outcomes                   *outcomes
+	locations                  *locations
 }
 
 // Sources are what the metrics read when they are asked for.
@@ -36,17 +40,24 @@ type Sources struct {
 	Plugins func() []*supervisor.Plugin
 	// Targets returns each one's health, by its URI.
 	Targets func() map[string]string
+	Loaded  func() Loaded
+}
+
+func counter(name, help string) prometheus.CounterOpts {
+	return prometheus.CounterOpts{Name: name, Help: help}
+}
+func gauge(name, help string) prometheus.GaugeOpts {
+	return prometheus.GaugeOpts{Name: name, Help: help}
 }
 
 // New registers the metrics.
 func New(sources Sources) *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), pluginCollector(sources.Plugins))
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		pluginCollector(sources.Plugins), targetCollector(sources), dataCollector(sources.Loaded))
 	add := promauto.With(registry)
-	counter := func(name, help string) prometheus.CounterOpts { return prometheus.CounterOpts{Name: name, Help: help} }
-	gauge := func(name, help string) prometheus.GaugeOpts { return prometheus.GaugeOpts{Name: name, Help: help} }
 	m := &Metrics{
-		registry: registry,
+		registry: registry, plugins: sources.Plugins,
 		messages: add.NewCounterVec(counter("mayday_messages_total", "Messages, by the verdict's action."), []string{"action"}),
 		calls: add.NewCounterVec(counter("mayday_emergency_calls_total", "Live emergency requests, by the decision's action."),
 			[]string{"action"}),
@@ -58,16 +69,18 @@ func New(sources Sources) *Metrics {
 			Name: "mayday_decision_seconds", Help: "Time to the verdict on an emergency request.",
 			Buckets: []float64{.00025, .0005, .001, .0025, .005, .01, .05, .1, .25, .5, 1, 2.5},
 		}),
-		reloaded: add.NewGauge(gauge("mayday_reload_successful", "0 when the last reload failed and the old state still serves.")),
+		outcomes: newOutcomes(add), locations: newLocations(add),
 	}
 	m.Reloaded(true)
 	// A series that starts at 0 lets rate() see its first call.
 	for _, action := range []sdk.Action{sdk.Route, sdk.AlternativeService, sdk.Reject, sdk.Pass} {
 		m.calls.WithLabelValues(string(action))
 	}
-	for _, part := range []string{"policy", "store", "lrf", "routing", "limit"} {
+	for _, part := range []string{"policy", "store", "lrf", "routing", "limit", "host"} {
 		m.degraded.WithLabelValues(part)
 	}
+	add.NewGaugeFunc(gauge("mayday_reload_successful", "0 when the last reload failed and the old state still serves."),
+		func() float64 { return one(!m.reloadFailed.Load()) })
 	add.NewGaugeFunc(gauge("mayday_store_up", "0 while calls are kept in memory alone."), func() float64 { return one(sources.Store.Healthy()) })
 	add.NewGaugeFunc(gauge("mayday_targets_down", "PSAPs, E-CSCFs and gateways that are down."), func() (down float64) {
 		for _, state := range sources.Targets() {
@@ -110,7 +123,12 @@ func (m *Metrics) Register(collectors ...prometheus.Collector) {
 func (m *Metrics) Limited() { m.limited.Inc() }
 
 // Reloaded notes how a reload went.
-func (m *Metrics) Reloaded(ok bool) { m.reloaded.Set(one(ok)) }
+func (m *Metrics) Reloaded(ok bool) {
+	m.reloadFailed.Store(!ok)
+	for _, plugin := range m.plugins() {
+		m.degraded.WithLabelValues(plugin.Name)
+	}
+}
 
 // Count notes one message's outcome.
 func (m *Metrics) Count(o *chain.Outcome) {
@@ -126,6 +144,10 @@ func (m *Metrics) Count(o *chain.Outcome) {
 		m.calls.WithLabelValues(string(o.Decision.Action)).Inc()
 		m.seconds.Observe(o.Timings.Total.Seconds())
 		m.defaultPSAP.Add(one(o.DefaultPSAP))
+		m.locations.countCall(o.Facts.Location)
+	}
+	if location := o.Facts.Location; location != nil {
+		m.locations.countResults(location.Tried)
 	}
 }
 
