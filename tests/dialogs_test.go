@@ -81,6 +81,9 @@ func TestADialogGoesOnAfterTheProxyHasRestarted(t *testing.T) {
 			if !alive {
 				host.Kill()
 			}
+			call.Routes = []string{strings.TrimPrefix(route, "Route: ")}
+			call.Send("INVITE", content)
+			cancelAnonymously(t, call, n.west)
 			update, accepted := exchange(call, n.west, "UPDATE", content.With(route), rig.Content{})
 			assert.Equal(t, call.Sent.Values("From"), accepted.Values("From"))
 			_, answer := exchange(callee, n.handset, "UPDATE", rig.Audio.With(route), content)
@@ -92,25 +95,38 @@ func TestADialogGoesOnAfterTheProxyHasRestarted(t *testing.T) {
 	})
 }
 
+// cancelAnonymously cancels the INVITE that a private caller has just sent. The proxy writes the CANCEL and the ACK itself.
+func cancelAnonymously(t *testing.T, call *rig.Call, psap *rig.Peer) {
+	t.Helper()
+	invite := psap.Expect("INVITE", call)
+	invite.Reply(180, rig.Content{})
+	assert.Equal(t, call.Sent.Values("From"), call.Expect(180).Values("From"))
+	call.Cancel()
+	cancel := psap.Expect("CANCEL", call)
+	assert.Equal(t, invite.Values("From"), cancel.Values("From"))
+	cancel.Reply(200, rig.Content{})
+	invite.Reply(487, rig.Content{})
+	call.Expect(487)
+	for _, m := range []*rig.Received{invite, cancel, psap.Expect("ACK", call)} {
+		assertAnonymous(t, m)
+		assert.NotContains(t, string(m.Bytes()), "Mayday-")
+	}
+}
+
 func TestPrivacyHoldsInACancelAndInEveryRepeat(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		forgetful := map[rig.Kind]string{rig.Kamailio: `modparam("tm", "wt_timer", 100)`, rig.OpenSIPS: `modparam("tm", "wt_timer", 2)`}
 		withAndWithoutHost(t, kind, rig.ProxyOptions{Hooks: forgetful[kind]}, func(n *network, proxy string, psap *rig.Peer) {
 			content := rig.Located(latitude, inWest).With(forged...)
-			call := n.handset.Invite(proxy, sosURN, content.With("Privacy: id"))
-			invite := psap.Expect("INVITE", call)
-			invite.Reply(180, rig.Content{})
-			assert.Equal(t, call.Sent.Values("From"), call.Expect(180).Values("From"))
-			call.Cancel()
-			cancel := psap.Expect("CANCEL", call)
-			assert.Equal(t, invite.Values("From"), cancel.Values("From"))
-			cancel.Reply(200, rig.Content{})
-			invite.Reply(487, rig.Content{})
-			call.Expect(487)
-			assertAnonymous(t, psap.Expect("ACK", call))
+			cancelAnonymously(t, n.handset.Invite(proxy, sosURN, content.With("Privacy: id")), psap)
+			cancelAnonymously(t, n.handset.Invite(proxy, sosURN, content.With("Privacy: id", "To: <"+sosURN+">;tag=old")), psap)
 
-			call = n.handset.Invite(proxy, sosURN, content.With("Privacy: id"))
-			invite = connect(call, psap)
+			call := n.handset.Invite(proxy, sosURN, content.With("Privacy: id"))
+			invite := connect(call, psap)
+			for _, n.handset.TCP = range []bool{true, false} {
+				call.Send("INVITE", content)
+				cancelAnonymously(t, call, psap)
+			}
 			assert.NotContains(t, invite.Get("Record-Route"), "vsf", "uac's copy of the From")
 			callee := invite.Callee()
 			callee.Send("INVITE", rig.Audio)

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
@@ -83,6 +84,25 @@ func TestSlowVerdict(t *testing.T) {
 		connect(call, n.east)
 		assert.False(t, n.east.Got("INVITE", cancelled))
 	})
+}
+
+func TestACancelThatOvertakesItsInvite(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t)
+	file := n.config(settings{more: keptState})
+	host := rig.StartHost(t, file, rig.FreeAddress(t))
+	for _, wait := range []string{"750", "1"} { // the verdict comes at once, or by a ticket
+		proxy := rig.Kamailio.Start(t, rig.ProxyOptions{Config: file, Hosts: []string{host.Address}, Args: []string{"-A", "MAYDAY_WAIT_MS=" + wait}})
+		// The bystander takes the INVITE that is held up on its way.
+		call := n.handset.Invite(n.bystander.Address, sosURN, rig.Located(latitude, inWest))
+		call.Proxy = proxy.Address
+		call.Cancel()
+		n.handset.Await("the CANCEL's 200", func(m *sipmsg.Message) bool { return m.Status == 200 && m.Get("Call-ID") == call.ID })
+		call.Retransmit()
+		call.Expect(487)
+		assert.Regexp(t, "^cancelled", n.recordedEnd(call))
+		assert.False(t, n.west.Got("INVITE", call))
+	}
 }
 
 func TestSlowVerdictInADialog(t *testing.T) {

@@ -31,10 +31,11 @@ type Call struct {
 	Sent *sipmsg.Message
 	// Proxy is where its requests are sent.
 	Proxy string
+	// Routes is the route set of its dialog.
+	Routes []string
 
 	peer          *Peer
 	from, to, uri string
-	routes        []string
 	sequence      int
 }
 
@@ -81,10 +82,10 @@ func (c *Call) Expect(status int) *Received {
 	case status >= 300:
 		c.Acknowledge(response)
 	default:
-		if c.routes == nil && c.Sent.Tag("To") != response.Tag("To") {
+		if c.Routes == nil && c.Sent.Tag("To") != response.Tag("To") {
 			c.to, c.uri = response.Get("To"), sipmsg.ParseAddress(response.Get("Contact")).URI
-			c.routes = response.List("Record-Route")
-			slices.Reverse(c.routes)
+			c.Routes = response.List("Record-Route")
+			slices.Reverse(c.Routes)
 		}
 		c.send("ACK", c.sequence, c.peer.via(), Content{})
 	}
@@ -103,8 +104,8 @@ func (c *Call) send(method string, sequence int, via string, content Content) *s
 		"Via: " + via, "Max-Forwards: 70", "From: " + c.from, "To: " + c.to, "Call-ID: " + c.ID,
 		fmt.Sprint("CSeq: ", sequence, " ", method), "Contact: " + c.peer.contact(c.peer.TCP),
 	}
-	if len(c.routes) > 0 {
-		headers = append(headers, "Route: "+strings.Join(c.routes, ", "))
+	if len(c.Routes) > 0 {
+		headers = append(headers, "Route: "+strings.Join(c.Routes, ", "))
 	}
 	raw := content.after(method+" "+c.uri+" SIP/2.0", headers)
 	c.peer.Send(c.Proxy, raw)
@@ -136,7 +137,7 @@ func (r *Received) Callee() *Call {
 	require.NotEmpty(r.peer.t, routes, "no proxy stays in the dialog")
 	first := sipmsg.ParseURI(sipmsg.ParseAddress(routes[0]).URI)
 	return &Call{
-		ID: r.Get("Call-ID"), peer: r.peer, Proxy: first.Host + ":" + first.Port, routes: routes,
+		ID: r.Get("Call-ID"), peer: r.peer, Proxy: first.Host + ":" + first.Port, Routes: routes,
 		from: r.Get("To") + ";tag=callee", to: r.Get("From"), uri: sipmsg.ParseAddress(r.Get("Contact")).URI,
 	}
 }
