@@ -62,6 +62,10 @@ func serveFaulty(name string) {
 	case "old":
 		fmt.Println("1|7|unix|/nowhere|grpc|")
 		time.Sleep(time.Minute)
+	case "release":
+		serveAsTheRelease()
+	case "diarist":
+		serveDiarist()
 	case "chatty":
 		fmt.Println("hello")
 	case "environment":

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -51,11 +52,20 @@ func (h *Host) acquire() *generation {
 
 func (g *generation) release() { g.users.Add(-1) }
 
-// retire stops the plugins once their messages are done, which the deadline bounds.
+// retire stops the plugins once their messages are done.
 func (g *generation) retire() {
+	g.awaitMessages()
+	g.stopPlugins()
+}
+
+// awaitMessages is bounded, as the deadline bounds each message.
+func (g *generation) awaitMessages() {
 	for end := time.Now().Add(2 * g.Config.Deadline); g.users.Load() > 0 && time.Now().Before(end); {
 		time.Sleep(time.Millisecond)
 	}
+}
+
+func (g *generation) stopPlugins() {
 	var stopping sync.WaitGroup
 	for _, plugin := range g.Plugins {
 		if plugin != nil {
@@ -165,6 +175,9 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 		if spec.Factory == nil { // an inline plugin never restarts
 			spec.Config.SnapshotDir = g.snapshots
 		}
+		if !h.options.DryRun {
+			spec.Config.StateDir = filepath.Join(cfg.StateDir, "plugins", spec.Name)
+		}
 		starting.Go(func() { g.Plugins[i], errs[i] = supervisor.Start(ctx, spec, h.log) })
 	}
 	starting.Wait()
@@ -172,12 +185,22 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 		g.retire()
 		return nil, err
 	}
+	g.Plugins = slices.DeleteFunc(g.Plugins, stopIfIdle)
 	if g.takeStock(); !h.options.DryRun {
 		for _, warning := range g.warnings {
 			h.log.Warn(warning)
 		}
 	}
 	return g, nil
+}
+
+// stopIfIdle stops an optional plugin that has found nothing to do, as one in Options.Inline does without settings.
+func stopIfIdle(plugin *supervisor.Plugin) bool {
+	idle := slices.Contains(config.Optional, plugin.Name) && reflect.ValueOf(*plugin.Declared()).IsZero()
+	if idle {
+		plugin.Close()
+	}
+	return idle
 }
 
 func (h *Host) install(g *generation) {
@@ -188,7 +211,8 @@ func (h *Host) install(g *generation) {
 	h.network.Configure(g.Config, psaps, g.Policy.SetHealth)
 	g.Settled = func(call *calls.Call) { h.metrics.Settled(call) }
 	if g.Calls, g.Marks, g.Ended = h.calls, h.marks, func(*record.Call) {}; !h.options.DryRun {
-		g.Ended = h.recordEnd
+		g.Ended, g.Observers = h.recordEnd, h.observers
+		h.observers.Set(g.Plugins)
 		network := &g.Config.Network
 		provider := pidf.Origin{ProvidedBy: network.Name, ContactURI: network.ContactURI, Language: network.Language}
 		g.LRF = lrf.New(g.Config.LRF, provider, h.store, h.findCaller, h.log)

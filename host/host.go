@@ -19,6 +19,7 @@ import (
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/internal/metrics"
+	"github.com/mayday/mayday/host/internal/observe"
 	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/host/internal/store"
@@ -39,7 +40,7 @@ type Options struct {
 	Inline map[string]sdk.Factory
 	// Linked has plugins, by name, that run in this process only if the config says "inline: true".
 	Linked map[string]sdk.Factory
-	// DryRun keeps calls in memory, writes no record, reserves no reference number and sends no probe.
+	// DryRun keeps calls in memory, writes no record, reserves no reference number, sends no probe and tells no observer.
 	DryRun bool
 	// Log defaults to slog.Default.
 	Log *slog.Logger
@@ -54,6 +55,8 @@ type Host struct {
 	marks   *mark.Keys
 	network *dispatch.Network
 	senders *senders.Table
+	// observers has none in a dry run.
+	observers *observe.Observers
 	// record has the decisions and outcomes the calls. Both are nil in a dry run.
 	record, outcomes *record.Writer
 	metrics          *metrics.Metrics
@@ -99,6 +102,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 	h.senders, h.proxies = senders.New(h.config, h.metrics.Limited, h.log), attached.New(h.log)
 	h.metrics.Register(h.proxies.Metrics()...)
 	h.metrics.Register(metrics.OfPolicy(func() (uint64, uint64) { return h.current.Load().Policy.Counts() })...)
+	h.metrics.Register(h.observers.Metric())
 	if h.stopUpkeep = func() {}; !options.DryRun {
 		h.stopUpkeep = h.startUpkeep()
 	}
@@ -107,6 +111,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 
 // openState opens all that outlasts a reload.
 func (h *Host) openState(cfg *config.Config) {
+	h.observers = observe.New(h.log)
 	keyDir := ""
 	if h.options.DryRun {
 		h.store = store.Memory()
@@ -139,9 +144,12 @@ func (h *Host) Close() {
 	}
 	h.closed = true
 	h.stopUpkeep()
-	h.current.Load().retire()
+	last := h.current.Load()
+	last.awaitMessages()
 	h.ending.Lock()
 	defer h.ending.Unlock()
+	h.observers.Close()
+	last.stopPlugins()
 	for _, writer := range h.records() {
 		writer.Close()
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/sdk"
 )
 
 // endsApart is how much later than one host another may still see the same end, as when it was frozen.
@@ -14,7 +15,7 @@ const endsApart = 2 * time.Minute
 // recordEnd writes a call's line, unless another host has. A proxy sends a BYE that is slow through two of them.
 func (h *Host) recordEnd(call *record.Call) {
 	if !call.Confirmed && call.Cause != calls.Expired || !h.store.Shared() || !h.ending.TryRLock() {
-		h.outcomes.Write(call)
+		h.writeEnd(call)
 		return
 	}
 	apart := endsApart
@@ -24,7 +25,12 @@ func (h *Host) recordEnd(call *record.Call) {
 	go func() {
 		defer h.ending.RUnlock()
 		if h.store.First(context.Background(), call.ID, apart) {
-			h.outcomes.Write(call)
+			h.writeEnd(call)
 		}
 	}()
+}
+
+func (h *Host) writeEnd(call *record.Call) {
+	h.outcomes.Write(call)
+	h.observers.Call(sdk.CallEnded, call.Call)
 }

@@ -7,6 +7,7 @@ import (
 	emergencydetect "github.com/mayday/mayday/plugins/emergency-detect"
 	"github.com/mayday/mayday/plugins/identity"
 	"github.com/mayday/mayday/plugins/location"
+	"github.com/mayday/mayday/plugins/notify"
 	"github.com/mayday/mayday/plugins/registration"
 	"github.com/mayday/mayday/plugins/session"
 	"github.com/mayday/mayday/sdk"
@@ -22,5 +23,6 @@ func Bundled() map[string]sdk.Factory {
 		"charging":         charging.New,
 		"session":          session.New,
 		"alt-service":      altservice.New,
+		"notify":           notify.New,
 	}
 }

@@ -25,6 +25,9 @@ type Config struct {
 	Log *slog.Logger
 	// SnapshotDir is where Snapshot keeps its copies, or "" for none.
 	SnapshotDir string
+	// StateDir is the plugin's own folder for what must outlast a restart. The plugin creates it. During a reload
+	// the old plugin and the new one both run. It is "" in a dry run, which must leave no trace.
+	StateDir string
 }
 
 // Network describes the operator's network.

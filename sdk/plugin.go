@@ -1,8 +1,8 @@
 // Package sdk is all that a Mayday plugin needs.
 //
 // The host takes each message through three steps. Plugins inspect it and establish facts, the operator's
-// policy decides, and plugins apply the decision by writing edits. A plugin is a [Factory]; its main
-// function passes that to [Serve].
+// policy decides, and plugins apply the decision by writing edits. Plugins may also observe what becomes of each
+// emergency call. A plugin is a [Factory]; its main function passes that to [Serve].
 package sdk
 
 import (
@@ -24,6 +24,10 @@ type Plugin struct {
 	// Apply writes edits for the messages that match one of ApplyWhen, once policy has decided.
 	Apply     Handler
 	ApplyWhen []Filter
+	// Observe gets the events of each emergency call: those of the kinds in ObserveWhen, or all if that is empty.
+	// A dry run has none.
+	Observe     Observer
+	ObserveWhen []EventKind
 	// Standing lists edits that the host makes without a call, so they hold even while the plugin is down.
 	// They come before all edits from Apply.
 	Standing []Standing
@@ -39,7 +43,7 @@ type Plugin struct {
 	Data []Dataset
 	// Warnings say what in the settings or the data may misroute a call, one line each. With --strict they are errors.
 	Warnings []string
-	// Close, if set, frees what the factory opened.
+	// Close, if set, frees what the factory opened. The host waits one second for a plugin process to end.
 	Close func()
 }
 

@@ -2,6 +2,7 @@ package sdk
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"sync"
@@ -47,6 +48,9 @@ func Connect(ctx context.Context, conn grpc.ClientConnInterface, config Config) 
 		queue: make(chan *pb.Call, queueLength), waiting: map[uint64]chan *pb.Answer{},
 	}
 	r.Inspect, r.Apply = r.handler(pb.Call_INSPECT), r.handler(pb.Call_APPLY)
+	if len(r.ObserveWhen) > 0 {
+		r.Observe = r.observe
+	}
 	r.Close = func() { end(errors.New("closed")) }
 	go func() {
 		end(sendBatches(streamCtx, r.queue, func(batch []*pb.Call) error { return stream.Send(&pb.Calls{Calls: batch}) }))
@@ -71,15 +75,27 @@ func (r *Remote) handler(step pb.Call_Step) Handler {
 			return Result{}, err
 		}
 		call.Step = step
-		if deadline, ok := ctx.Deadline(); ok {
-			call.TimeoutMicros = uint64(max(time.Until(deadline).Microseconds(), 1))
-		}
-		answer, err := r.exchange(ctx, call)
-		if err != nil {
-			return Result{}, err
-		}
-		return resultFromWire(answer)
+		return r.ask(ctx, call)
 	}
+}
+
+func (r *Remote) observe(ctx context.Context, event *Event) error {
+	encoded, err := json.Marshal(event)
+	if err == nil {
+		_, err = r.ask(ctx, &pb.Call{Step: pb.Call_OBSERVE, Event: encoded})
+	}
+	return err
+}
+
+func (r *Remote) ask(ctx context.Context, call *pb.Call) (Result, error) {
+	if deadline, ok := ctx.Deadline(); ok {
+		call.TimeoutMicros = uint64(max(time.Until(deadline).Microseconds(), 1))
+	}
+	answer, err := r.exchange(ctx, call)
+	if err != nil {
+		return Result{}, err
+	}
+	return resultFromWire(answer)
 }
 
 func (r *Remote) exchange(ctx context.Context, call *pb.Call) (*pb.Answer, error) {

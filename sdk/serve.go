@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -30,11 +31,13 @@ const (
 func Serve(factory Factory) {
 	log := slog.New(slog.NewJSONHandler(os.Stderr, nil)) // before go-plugin replaces os.Stderr
 	go exitWithParent(os.Getppid())
+	s := &served{server: &server{factory: factory, log: log}}
+	defer s.server.exchanges.Lock() // so that Plugin.Close can finish
 	goplugin.Serve(&goplugin.ServeConfig{
 		HandshakeConfig: goplugin.HandshakeConfig{
 			ProtocolVersion: ProtocolVersion, MagicCookieKey: CookieKey, MagicCookieValue: CookieValue,
 		},
-		Plugins: goplugin.PluginSet{"mayday": &served{factory: factory, log: log}},
+		Plugins: goplugin.PluginSet{"mayday": s},
 		Logger:  hclog.NewNullLogger(),
 		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
 			return grpc.NewServer(append(options,
@@ -55,12 +58,11 @@ func exitWithParent(parent int) {
 
 type served struct {
 	goplugin.NetRPCUnsupportedPlugin
-	factory Factory
-	log     *slog.Logger
+	server *server
 }
 
-func (s *served) GRPCServer(_ *goplugin.GRPCBroker, server *grpc.Server) error {
-	Register(server, s.factory, s.log)
+func (s *served) GRPCServer(_ *goplugin.GRPCBroker, registrar *grpc.Server) error {
+	pb.RegisterPluginServer(registrar, s.server)
 	return nil
 }
 
@@ -68,7 +70,7 @@ func (*served) GRPCClient(context.Context, *goplugin.GRPCBroker, *grpc.ClientCon
 	return nil, errors.New("a plugin is no client")
 }
 
-// Register serves a plugin on a gRPC server of your own. [Serve] and the test harness call it.
+// Register serves a plugin on a gRPC server of your own, as the test harness does.
 func Register(registrar grpc.ServiceRegistrar, factory Factory, log *slog.Logger) {
 	pb.RegisterPluginServer(registrar, &server{factory: factory, log: log})
 }
@@ -78,6 +80,8 @@ type server struct {
 	factory Factory
 	log     *slog.Logger
 	plugin  atomic.Pointer[Plugin]
+	// exchanges is held for reading by each stream.
+	exchanges sync.RWMutex
 }
 
 func (s *server) Configure(ctx context.Context, wire *pb.Config) (*pb.Manifest, error) {
@@ -92,6 +96,8 @@ func (s *server) Configure(ctx context.Context, wire *pb.Config) (*pb.Manifest, 
 }
 
 func (s *server) Exchange(stream pb.Plugin_ExchangeServer) error {
+	s.exchanges.RLock()
+	defer s.exchanges.RUnlock()
 	plugin := s.plugin.Load()
 	if plugin == nil {
 		return status.Error(codes.FailedPrecondition, "Configure must come first")
@@ -145,6 +151,11 @@ func handle(ctx context.Context, plugin *Plugin, call *pb.Call) (_ *pb.Answer, e
 			err = fmt.Errorf("panic: %v", cause)
 		}
 	}()
+	if call.TimeoutMicros > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(call.TimeoutMicros)*time.Microsecond)
+		defer cancel()
+	}
 	var handler Handler
 	switch call.Step {
 	case pb.Call_PING:
@@ -153,6 +164,14 @@ func handle(ctx context.Context, plugin *Plugin, call *pb.Call) (_ *pb.Answer, e
 		handler = plugin.Inspect
 	case pb.Call_APPLY:
 		handler = plugin.Apply
+	case pb.Call_OBSERVE:
+		if plugin.Observe != nil {
+			var event Event
+			if err := documentFromWire("event", call.Event, &event); err != nil {
+				return nil, err
+			}
+			return &pb.Answer{}, plugin.Observe(ctx, &event)
+		}
 	}
 	if handler == nil {
 		return nil, fmt.Errorf("the plugin has no handler for %s", call.Step)
@@ -160,11 +179,6 @@ func handle(ctx context.Context, plugin *Plugin, call *pb.Call) (_ *pb.Answer, e
 	request, err := requestFromWire(call)
 	if err != nil {
 		return nil, err
-	}
-	if call.TimeoutMicros > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Duration(call.TimeoutMicros)*time.Microsecond)
-		defer cancel()
 	}
 	result, err := handler(ctx, request)
 	if err != nil {

@@ -41,7 +41,8 @@ func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") 
 
 func configToWire(c Config) *pb.Config {
 	return &pb.Config{
-		File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, NetworkName: c.Network.Name, PathUri: c.Network.PathURI,
+		File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, StateDir: c.StateDir,
+		NetworkName: c.Network.Name, PathUri: c.Network.PathURI,
 		LocalNumbers:   retype[string](c.Network.Numbers.Local),
 		PartnerNumbers: retype[string](c.Network.Numbers.Partners),
 		NumberPrefixes: c.Network.Numbers.Prefixes,
@@ -50,7 +51,7 @@ func configToWire(c Config) *pb.Config {
 }
 
 func configFromWire(c *pb.Config) Config {
-	return Config{File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, Network: Network{
+	return Config{File: c.File, Settings: c.Settings, SnapshotDir: c.SnapshotDir, StateDir: c.StateDir, Network: Network{
 		Name: c.NetworkName, PathURI: c.PathUri, ContactURI: c.ContactUri, Language: c.Language, NENAIdentifiers: c.NenaIdentifiers,
 		Numbers: sos.Numbers{
 			Local: retype[sos.Service](c.LocalNumbers), Partners: retype[sos.Service](c.PartnerNumbers), Prefixes: c.NumberPrefixes,
@@ -96,10 +97,16 @@ func editFromWire(e *pb.Edit) Edit {
 }
 
 func manifestToWire(p *Plugin) *pb.Manifest {
+	var observed []string
+	for _, kind := range eventKinds {
+		if p.Observes(kind) {
+			observed = append(observed, string(kind))
+		}
+	}
 	return &pb.Manifest{
 		InspectWhen: each(p.InspectWhen, filterToWire), ApplyWhen: each(p.ApplyWhen, filterToWire), Waits: p.Waits,
 		Psaps: each(p.PSAPs, validText), PsapNames: each(p.PSAPNames, validText), OtherPsaps: p.OtherPSAPs,
-		Data: each(p.Data, datasetToWire), Warnings: each(p.Warnings, validText),
+		Data: each(p.Data, datasetToWire), Warnings: each(p.Warnings, validText), ObserveWhen: observed,
 		Standing: each(p.Standing, func(s Standing) *pb.Standing {
 			return &pb.Standing{When: filterToWire(s.When), Edits: each(s.Edits, editToWire)}
 		}),
@@ -111,6 +118,7 @@ func manifestFromWire(m *pb.Manifest) Plugin {
 		InspectWhen: each(m.InspectWhen, filterFromWire), ApplyWhen: each(m.ApplyWhen, filterFromWire), Waits: m.Waits,
 		PSAPs: m.Psaps, PSAPNames: m.PsapNames, OtherPSAPs: m.OtherPsaps,
 		Data: each(m.Data, datasetFromWire), Warnings: m.Warnings,
+		ObserveWhen: each(m.ObserveWhen, func(kind string) EventKind { return EventKind(kind) }),
 		Standing: each(m.Standing, func(s *pb.Standing) Standing {
 			return Standing{When: filterFromWire(s.When), Edits: each(s.Edits, editFromWire)}
 		}),

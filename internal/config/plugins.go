@@ -16,8 +16,14 @@ import (
 	"github.com/mayday/mayday/sdk"
 )
 
-// Bundled lists the plugins in the binary, in the order in which their edits are made.
+// Bundled lists the plugins that always run, in the order in which their edits are made.
 var Bundled = []string{"emergency-detect", "registration", "location", "identity", "charging", "session", "alt-service"}
+
+// Optional lists the plugins in the binary that run only if the config has settings for them.
+var Optional = []string{"notify"}
+
+// InBinary lists both kinds.
+var InBinary = slices.Concat(Bundled, Optional)
 
 // Plugin says how to run one plugin.
 type Plugin struct {
@@ -42,7 +48,7 @@ func placePluginKeys(err error) error {
 		switch key := strayKey.FindStringSubmatch(complaint)[1]; {
 		case key == "location":
 			return `unknown key "location": it belongs under plugins, or under routing.peers.NAME`
-		case slices.Contains(Bundled, key):
+		case slices.Contains(InBinary, key):
 			return fmt.Sprintf("unknown key %q: it belongs under plugins", key)
 		case slices.Contains([]string{"boundaries", "cells", "lines", "columns", "civic", "default_location", "add_location", "lis", "lost"}, key):
 			return fmt.Sprintf("unknown key %q: it belongs under plugins.location.settings", key)
@@ -58,14 +64,15 @@ func (config *Config) checkPlugins(c *checker) {
 	config.pluginOrder = slices.Clone(Bundled)
 	for _, name := range names {
 		plugin, key := config.Plugins[name], "plugins."+name
-		if !slices.Contains(Bundled, name) {
+		idle := slices.Contains(Optional, name) && plugin.Path == "" && !plugin.Inline && toJSON(&plugin.Settings) == nil
+		if !slices.Contains(Bundled, name) && !idle {
 			config.pluginOrder = append(config.pluginOrder, name)
 		}
 		switch digest, err := hex.DecodeString(plugin.SHA256); {
 		case !pluginName.MatchString(name):
 			c.fail(key, "a plugin's name has lower-case letters, digits, - and _")
-		case plugin.Path == "" && !plugin.Inline && !slices.Contains(Bundled, name):
-			c.fail(key, "it needs a path, as it is none of %s", strings.Join(Bundled, ", "))
+		case plugin.Path == "" && !plugin.Inline && !slices.Contains(InBinary, name):
+			c.fail(key, "it needs a path, as it is none of %s", strings.Join(InBinary, ", "))
 		case plugin.Path != "" && plugin.Inline:
 			c.fail(key+".inline", "a plugin with a path cannot run inline")
 		case plugin.Path == "" && (plugin.SHA256 != "" || len(plugin.Args) > 0):

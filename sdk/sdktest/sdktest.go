@@ -17,6 +17,8 @@ import (
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
+const patience = 5 * time.Second
+
 // Harness plays the host for one plugin. It fails the test on any error.
 type Harness struct {
 	t      testing.TB
@@ -82,6 +84,23 @@ func (h *Harness) Apply(request sdk.Request) (sdk.Result, *sipmsg.Message) {
 	return result, edited
 }
 
+// Observe gives the plugin an event, if it wants that kind, and tells whether it does.
+func (h *Harness) Observe(event sdk.Event) bool {
+	h.t.Helper()
+	if !h.plugin.Observes(event.Kind) {
+		return false
+	}
+	if event.Time.IsZero() {
+		event.Time = time.Now()
+	}
+	ctx, cancel := context.WithTimeout(h.t.Context(), patience)
+	defer cancel()
+	if err := h.plugin.Observe(ctx, &event); err != nil {
+		h.t.Fatalf("the plugin failed: %v", err)
+	}
+	return true
+}
+
 func (h *Harness) call(handler sdk.Handler, filters []sdk.Filter, request sdk.Request) sdk.Result {
 	h.t.Helper()
 	if !slices.ContainsFunc(filters, func(f sdk.Filter) bool { return f.Matches(request.Message, request.Traits) }) {
@@ -90,7 +109,7 @@ func (h *Harness) call(handler sdk.Handler, filters []sdk.Filter, request sdk.Re
 	if request.Context.Time.IsZero() {
 		request.Context.Time = time.Now()
 	}
-	ctx, cancel := context.WithTimeout(h.t.Context(), 5*time.Second)
+	ctx, cancel := context.WithTimeout(h.t.Context(), patience)
 	defer cancel()
 	result, err := handler(ctx, &request)
 	if err != nil {

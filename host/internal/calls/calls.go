@@ -61,6 +61,8 @@ type Call struct {
 	Onward string `json:"onward,omitempty"`
 	// Others are the further dialogs that the call has had.
 	Others []Other `json:"others,omitempty"`
+	// Observed is set if a plugin observes the call.
+	Observed *Observed `json:"observed,omitempty"`
 
 	Started  time.Time `json:"started,omitzero"`
 	Answered time.Time `json:"answered,omitzero"`
@@ -89,6 +91,18 @@ func (c *Call) AnsweredBy() string {
 		return ""
 	}
 	return c.Decision.Targets[c.Target].URI
+}
+
+// Observed is what only a call's events need. sdk.Event describes the fields.
+type Observed struct {
+	ID         string   `json:"id"`
+	Role       sdk.Role `json:"role"`
+	FollowUp   bool     `json:"follow_up,omitempty"`
+	From       string   `json:"from"`
+	Identities []string `json:"identities,omitempty"`
+	Site       string   `json:"site,omitempty"`
+	// Attempted counts the targets that were told of, for a proxy that hunts by itself.
+	Attempted int `json:"attempted,omitempty"`
 }
 
 // Other is a dialog with a target that answered second.

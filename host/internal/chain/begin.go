@@ -62,6 +62,9 @@ func (r *run) chooseKey(ctx context.Context) (release func()) {
 	cseq, _ := m.CSeq()
 	switch {
 	case !held.Confirmed && held.Transaction == r.transaction(): // a proxy asks again
+		if held.Observed != nil {
+			r.observedAs = held.Observed.ID
+		}
 	case !held.Live():
 		r.endStored(ctx, r.key, held, calls.Expired)
 	case !held.Confirmed && held.LastFailure != "" && cseq > held.CSeq && strings.HasPrefix(held.Transaction, sender+"."):
@@ -145,6 +148,7 @@ func (r *run) remember() {
 		call.Caller = calls.Party{Address: m.Get("From"), Contact: contact(m), CSeq: call.CSeq, Route: m.List("Record-Route")}
 	}
 	r.keepPlace(call)
+	r.tellDecided(call)
 	if err := r.Calls.Put(r.key, call, r.firstTTL()); err != nil {
 		r.degrade("store", err)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/lrf"
 	"github.com/mayday/mayday/host/internal/mark"
+	"github.com/mayday/mayday/host/internal/observe"
 	"github.com/mayday/mayday/host/internal/record"
 	"github.com/mayday/mayday/host/internal/supervisor"
 	"github.com/mayday/mayday/host/verdict"
@@ -37,9 +38,10 @@ type Chain struct {
 	Ended func(*record.Call)
 	// Settled is told of a call when it is answered, or ends without an answer. It must not block, or keep the call.
 	Settled func(*calls.Call)
-	// LRF may be nil.
-	LRF *lrf.LRF
-	Log *slog.Logger
+	// Observers and LRF may be nil.
+	Observers *observe.Observers
+	LRF       *lrf.LRF
+	Log       *slog.Logger
 
 	inFlight atomic.Int64
 }
@@ -93,6 +95,8 @@ type run struct {
 	chats []string
 	// chatAnswered tells that the first target has taken an earlier message of it.
 	chatAnswered bool
+	// observedAs is the id under which observers know a request that a proxy has brought before.
+	observedAs string
 }
 
 // Run gives the verdict on a message. After a panic it tries again without plugins and policy.

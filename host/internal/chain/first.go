@@ -77,6 +77,7 @@ func (r *run) conclude(ctx context.Context) {
 		if r.Facts.Emergency != nil && !r.in.Dry {
 			call := r.newCall()
 			call.Status = r.Verdict.Reply.Status
+			r.tellDecided(call)
 			r.end(call, calls.TurnedAway)
 		}
 		return

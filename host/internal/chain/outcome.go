@@ -33,6 +33,7 @@ func (r *run) confirm(call *calls.Call, target int) {
 	if !call.Recorded {
 		r.Settled(call)
 	}
+	r.Observers.Call(sdk.CallAnswered, call)
 	if call.Method != "INVITE" { // it is kept a while longer, as the PSAP may yet fetch the location
 		call.Cause = calls.Delivered
 		r.writeLine(call)
@@ -61,6 +62,7 @@ func (r *run) fail(call *calls.Call, target int) (goesOn bool) {
 	if targets := call.Decision.Targets; target < len(targets)-1 &&
 		(&verdict.Target{FailoverOn: config.FailoverOn(targets[target].Hop)}).FailsOver(m.Status) {
 		call.Target = max(call.Target, target+1)
+		r.tellAttempts(call, call.Target)
 		return true
 	}
 	r.end(call, failureCause(call))
@@ -123,8 +125,9 @@ func (r *run) endDialog(call *calls.Call, cause calls.Cause) {
 }
 
 func (c *Chain) end(call *calls.Call, cause calls.Cause) {
-	call.Ended, call.Cause, call.Place, call.PlaceTime = true, cause, nil, time.Time{}
+	call.Ended, call.Cause = true, cause
 	c.writeLine(call)
+	call.Place, call.PlaceTime = nil, time.Time{}
 }
 
 func (c *Chain) writeLine(call *calls.Call) {
@@ -132,7 +135,9 @@ func (c *Chain) writeLine(call *calls.Call) {
 		if call.Recorded = true; !call.Confirmed {
 			c.Settled(call)
 		}
-		c.Ended(&record.Call{Call: new(*call), Time: time.Now()})
+		ended := new(*call)
+		ended.Decision.Targets = slices.Clone(call.Decision.Targets) // their reference numbers are about to go
+		c.Ended(&record.Call{Call: ended, Time: time.Now()})
 	}
 }
 

@@ -79,7 +79,9 @@ func (r *run) trackOther(call *calls.Call, f *found, target int) time.Duration {
 
 func (r *run) keepPlace(call *calls.Call) {
 	if l := r.Facts.Location; l != nil && l.Place != nil && !r.traits.Has(sdk.ToCaller) && !call.Ended {
+		was := call.Place
 		call.Place, call.PlaceTime = l.Place, r.in.Context.Time
+		r.tellMoved(call, was)
 	}
 }
 
@@ -121,6 +123,9 @@ func (r *run) advance(ctx context.Context, call *calls.Call, target int) time.Du
 	m := r.in.Message
 	cseq, method := m.CSeq()
 	ofFirst := !call.Confirmed && cseq == call.CSeq && r.traits.Has(sdk.ToCaller) != m.IsRequest()
+	if ofFirst && !call.Ended {
+		r.tellAttempts(call, target)
+	}
 	switch answersFirst := ofFirst && !m.IsRequest() && method == call.Method; {
 	case call.Ended && (call.Hunted || !answersFirst):
 	case answersFirst && m.Status/100 == 2, ofFirst && m.Method == "ACK" && r.ackConfirms(call):

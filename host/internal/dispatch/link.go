@@ -39,6 +39,15 @@ type Link struct {
 	ToCaller bool
 	// CallerMark, behind a Gate, takes the place of the target's mark in a response to the caller.
 	CallerMark string
+	// Attempted is set for a first request whose attempts a plugin observes.
+	Attempted func(target string)
+}
+
+// Sends tells the host that the request goes out to this target.
+func (l *Link) Sends(target string) {
+	if l != nil && l.Attempted != nil && target != "" {
+		l.Attempted(target)
+	}
 }
 
 // Rest decides again, and returns the targets that the verdict lacks. While the fault lasts, it tries until the

@@ -183,6 +183,7 @@ func (s *search) start(index int) {
 	if a.Mark != "" {
 		id = branchID{a.Mark, s.id, index, a.Form.Raise}.String()
 	}
+	s.Link.Sends(a.Destination)
 	b := &branch{outgoing: s.outgoing(a, s.pursuit.Request(a), id), attempt: a}
 	b.wanted, b.giveUp = context.WithCancel(context.Background())
 	if s.branches[index] = b; a.Destination != "" && a.Repeats == hunt.None && !a.Form.Plain {

@@ -24,6 +24,8 @@ type Hunt struct {
 	request    *sipmsg.Message
 	targets    []verdict.Target
 	judge      Judge
+	// link is that of the request.
+	link *dispatch.Link
 
 	mu      sync.Mutex
 	pursuit *dispatch.Pursuit
@@ -182,6 +184,7 @@ func (h *Hunt) next(resolve func(target int) []dispatch.Server, last bool) *bran
 		case last && h.pursuit.Attempt(action.Index).Index < len(h.targets)-1:
 			h.take(h.pursuit.Skip(action.Index))
 		default:
+			h.link.Sends(h.pursuit.Attempt(action.Index).Destination)
 			return h.newBranch(action.Index)
 		}
 	}

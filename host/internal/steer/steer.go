@@ -62,7 +62,7 @@ func (hs *Hunts) Begin(request *sipmsg.Message, sender string, judge Judge) flat
 		hs.count(sender, -1)
 		return flat.Step{Verdict: v}
 	}
-	h := &Hunt{hunts: hs, id: v.ID, sender: sender, request: request, targets: v.Targets, judge: judge}
+	h := &Hunt{hunts: hs, id: v.ID, sender: sender, request: request, targets: v.Targets, judge: judge, link: link}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	hs.mu.Lock()

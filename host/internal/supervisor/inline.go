@@ -2,7 +2,6 @@ package supervisor
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/mayday/mayday/sdk"
@@ -38,6 +37,7 @@ func (p *Plugin) runInline(life context.Context, started chan<- error) {
 	idle := make(chan job)
 	guarded := *plugin
 	guarded.Inspect, guarded.Apply = guard(life, idle, plugin.Inspect), guard(life, idle, plugin.Apply)
+	guarded.Observe = guardObserver(life, idle, plugin.Observe)
 	started <- p.declare(&guarded)
 	<-life.Done()
 }
@@ -45,6 +45,9 @@ func (p *Plugin) runInline(life context.Context, started chan<- error) {
 // guard runs a handler on another goroutine, so that neither a panic nor a hang in it takes the call along.
 // The goroutines stay for later calls, which spares growing a stack each time.
 func guard(life context.Context, idle chan job, handler sdk.Handler) sdk.Handler {
+	if handler == nil {
+		return nil
+	}
 	work := func(j job) {
 		for {
 			j.done <- j.run()
@@ -77,9 +80,6 @@ func (j job) run() (o outcome) {
 			o.err = fmt.Errorf("panic: %v", cause)
 		}
 	}()
-	if j.handler == nil {
-		return outcome{err: errors.New("it has no handler for this step")}
-	}
 	o.result, o.err = j.handler(j.ctx, j.request)
 	return o
 }

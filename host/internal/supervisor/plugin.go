@@ -95,6 +95,9 @@ func (p *Plugin) Call(ctx context.Context, handler sdk.Handler, request *sdk.Req
 	if cause := p.down.Load(); cause != nil {
 		return sdk.Result{}, *cause
 	}
+	if handler == nil {
+		return sdk.Result{}, errors.New("it has no handler for this step")
+	}
 	if err := ctx.Err(); err != nil {
 		return sdk.Result{}, errors.New("no time was left to call it")
 	}
@@ -167,6 +170,7 @@ func (p *Plugin) launch(ctx context.Context) (*process, error) {
 		return nil, err
 	}
 	p.pid.Store(int64(child.cmd.Process.Pid))
+	child.remote.Observe = whileAlive(child.remote.Done(), child.remote.Observe)
 	if err := p.declare(&child.remote.Plugin); err != nil {
 		child.kill()
 		return nil, err

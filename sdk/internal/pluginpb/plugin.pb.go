@@ -152,6 +152,8 @@ const (
 	Call_PING    Call_Step = 0
 	Call_INSPECT Call_Step = 1
 	Call_APPLY   Call_Step = 2
+	// The call has only a timeout and an event. Answer with the id alone, or with an error.
+	Call_OBSERVE Call_Step = 3
 )
 
 // Enum value maps for Call_Step.
@@ -160,11 +162,13 @@ var (
 		0: "PING",
 		1: "INSPECT",
 		2: "APPLY",
+		3: "OBSERVE",
 	}
 	Call_Step_value = map[string]int32{
 		"PING":    0,
 		"INSPECT": 1,
 		"APPLY":   2,
+		"OBSERVE": 3,
 	}
 )
 
@@ -286,8 +290,10 @@ type Config struct {
 	Language   string `protobuf:"bytes,10,opt,name=language,proto3" json:"language,omitempty"`
 	// The operator has turned on NENA's call and incident identifiers.
 	NenaIdentifiers bool `protobuf:"varint,11,opt,name=nena_identifiers,json=nenaIdentifiers,proto3" json:"nena_identifiers,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The plugin's own folder for what must outlast a restart, which it creates. Empty in a dry run.
+	StateDir      string `protobuf:"bytes,12,opt,name=state_dir,json=stateDir,proto3" json:"state_dir,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Config) Reset() {
@@ -397,6 +403,13 @@ func (x *Config) GetNenaIdentifiers() bool {
 	return false
 }
 
+func (x *Config) GetStateDir() string {
+	if x != nil {
+		return x.StateDir
+	}
+	return ""
+}
+
 type Manifest struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	InspectWhen []*Filter              `protobuf:"bytes,1,rep,name=inspect_when,json=inspectWhen,proto3" json:"inspect_when,omitempty"`
@@ -412,7 +425,9 @@ type Manifest struct {
 	OtherPsaps bool       `protobuf:"varint,7,opt,name=other_psaps,json=otherPsaps,proto3" json:"other_psaps,omitempty"`
 	Data       []*Dataset `protobuf:"bytes,8,rep,name=data,proto3" json:"data,omitempty"`
 	// What in the settings or the data may misroute a call, one line each.
-	Warnings      []string `protobuf:"bytes,9,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,9,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The kinds of event that the plugin wants: "decided", "attempted", "answered", "moved", "ended".
+	ObserveWhen   []string `protobuf:"bytes,10,rep,name=observe_when,json=observeWhen,proto3" json:"observe_when,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -506,6 +521,13 @@ func (x *Manifest) GetData() []*Dataset {
 func (x *Manifest) GetWarnings() []string {
 	if x != nil {
 		return x.Warnings
+	}
+	return nil
+}
+
+func (x *Manifest) GetObserveWhen() []string {
+	if x != nil {
+		return x.ObserveWhen
 	}
 	return nil
 }
@@ -795,8 +817,10 @@ type Call struct {
 	// JSON, in the form of policy's input.facts. Empty when there are none.
 	Facts []byte `protobuf:"bytes,7,opt,name=facts,proto3" json:"facts,omitempty"`
 	// JSON, in the form of policy's decision. Empty before there is one.
-	Decision      []byte `protobuf:"bytes,8,opt,name=decision,proto3" json:"decision,omitempty"`
-	State         []byte `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
+	Decision []byte `protobuf:"bytes,8,opt,name=decision,proto3" json:"decision,omitempty"`
+	State    []byte `protobuf:"bytes,9,opt,name=state,proto3" json:"state,omitempty"`
+	// JSON, as the plugin guide describes it.
+	Event         []byte `protobuf:"bytes,10,opt,name=event,proto3" json:"event,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -894,6 +918,13 @@ func (x *Call) GetState() []byte {
 	return nil
 }
 
+func (x *Call) GetEvent() []byte {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
 type Context struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Role         string                 `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
@@ -901,8 +932,9 @@ type Context struct {
 	Roaming      *bool                  `protobuf:"varint,3,opt,name=roaming,proto3,oneof" json:"roaming,omitempty"`
 	Identities   []string               `protobuf:"bytes,4,rep,name=identities,proto3" json:"identities,omitempty"`
 	Trusted      bool                   `protobuf:"varint,5,opt,name=trusted,proto3" json:"trusted,omitempty"`
-	Source       string                 `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
-	UnixNanos    int64                  `protobuf:"varint,7,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
+	// The sender's IP address, with or without a port: "192.0.2.7", "192.0.2.7:5060", "[2001:db8::7]:5060". May be empty.
+	Source    string `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
+	UnixNanos int64  `protobuf:"varint,7,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
 	// The plugin must contact no server.
 	Offline       bool   `protobuf:"varint,8,opt,name=offline,proto3" json:"offline,omitempty"`
 	LocationUrl   string `protobuf:"bytes,9,opt,name=location_url,json=locationUrl,proto3" json:"location_url,omitempty"`
@@ -1053,7 +1085,8 @@ type Answer struct {
 	// When set, the host goes on without this answer.
 	Error string `protobuf:"bytes,2,opt,name=error,proto3" json:"error,omitempty"`
 	// JSON, in the form of policy's input.facts: {"custom": {"name": value}} for facts of your own.
-	Facts     []byte  `protobuf:"bytes,3,opt,name=facts,proto3" json:"facts,omitempty"`
+	Facts []byte `protobuf:"bytes,3,opt,name=facts,proto3" json:"facts,omitempty"`
+	// From INSPECT. It gives the message the trait REQUESTED, which a filter in apply_when must ask for.
 	WantApply bool    `protobuf:"varint,4,opt,name=want_apply,json=wantApply,proto3" json:"want_apply,omitempty"`
 	Edits     []*Edit `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
 	Reply     *Reply  `protobuf:"bytes,6,opt,name=reply,proto3" json:"reply,omitempty"`
@@ -1351,7 +1384,7 @@ var File_plugin_proto protoreflect.FileDescriptor
 
 const file_plugin_proto_rawDesc = "" +
 	"\n" +
-	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xd6\x04\n" +
+	"\fplugin.proto\x12\x10mayday.plugin.v1\"\xf3\x04\n" +
 	"\x06Config\x12\x12\n" +
 	"\x04file\x18\x01 \x01(\tR\x04file\x12\x1a\n" +
 	"\bsettings\x18\x02 \x01(\fR\bsettings\x12!\n" +
@@ -1365,13 +1398,14 @@ const file_plugin_proto_rawDesc = "" +
 	"contactUri\x12\x1a\n" +
 	"\blanguage\x18\n" +
 	" \x01(\tR\blanguage\x12)\n" +
-	"\x10nena_identifiers\x18\v \x01(\bR\x0fnenaIdentifiers\x1a?\n" +
+	"\x10nena_identifiers\x18\v \x01(\bR\x0fnenaIdentifiers\x12\x1b\n" +
+	"\tstate_dir\x18\f \x01(\tR\bstateDir\x1a?\n" +
 	"\x11LocalNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aA\n" +
 	"\x13PartnerNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xef\x02\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x92\x03\n" +
 	"\bManifest\x12;\n" +
 	"\finspect_when\x18\x01 \x03(\v2\x18.mayday.plugin.v1.FilterR\vinspectWhen\x127\n" +
 	"\n" +
@@ -1384,7 +1418,9 @@ const file_plugin_proto_rawDesc = "" +
 	"\vother_psaps\x18\a \x01(\bR\n" +
 	"otherPsaps\x12-\n" +
 	"\x04data\x18\b \x03(\v2\x19.mayday.plugin.v1.DatasetR\x04data\x12\x1a\n" +
-	"\bwarnings\x18\t \x03(\tR\bwarnings\"\xe7\x01\n" +
+	"\bwarnings\x18\t \x03(\tR\bwarnings\x12!\n" +
+	"\fobserve_when\x18\n" +
+	" \x03(\tR\vobserveWhen\"\xe7\x01\n" +
 	"\aDataset\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04file\x18\x02 \x01(\tR\x04file\x12\x14\n" +
@@ -1407,7 +1443,7 @@ const file_plugin_proto_rawDesc = "" +
 	"containing\x18\x05 \x01(\tR\n" +
 	"containing\"5\n" +
 	"\x05Calls\x12,\n" +
-	"\x05calls\x18\x01 \x03(\v2\x16.mayday.plugin.v1.CallR\x05calls\"\xe0\x02\n" +
+	"\x05calls\x18\x01 \x03(\v2\x16.mayday.plugin.v1.CallR\x05calls\"\x83\x03\n" +
 	"\x04Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\x04step\x18\x02 \x01(\x0e2\x1b.mayday.plugin.v1.Call.StepR\x04step\x12%\n" +
@@ -1417,11 +1453,14 @@ const file_plugin_proto_rawDesc = "" +
 	"\x06traits\x18\x06 \x03(\x0e2\x17.mayday.plugin.v1.TraitR\x06traits\x12\x14\n" +
 	"\x05facts\x18\a \x01(\fR\x05facts\x12\x1a\n" +
 	"\bdecision\x18\b \x01(\fR\bdecision\x12\x14\n" +
-	"\x05state\x18\t \x01(\fR\x05state\"(\n" +
+	"\x05state\x18\t \x01(\fR\x05state\x12\x14\n" +
+	"\x05event\x18\n" +
+	" \x01(\fR\x05event\"5\n" +
 	"\x04Step\x12\b\n" +
 	"\x04PING\x10\x00\x12\v\n" +
 	"\aINSPECT\x10\x01\x12\t\n" +
-	"\x05APPLY\x10\x02\"\x9a\x02\n" +
+	"\x05APPLY\x10\x02\x12\v\n" +
+	"\aOBSERVE\x10\x03\"\x9a\x02\n" +
 	"\aContext\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\"\n" +
 	"\fregistration\x18\x02 \x01(\tR\fregistration\x12\x1d\n" +

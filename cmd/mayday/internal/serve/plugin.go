@@ -17,7 +17,7 @@ func PluginCommand() *cobra.Command {
 		Use:       "plugin NAME",
 		Short:     "Run a bundled plugin for the host that starts it",
 		Hidden:    true,
-		ValidArgs: config.Bundled,
+		ValidArgs: config.InBinary,
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
 		Run: func(_ *cobra.Command, args []string) {
 			signal.Reset(syscall.SIGTERM)
