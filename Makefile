@@ -30,7 +30,7 @@ soak: packages
 	cd tests/soak && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run TestHop -calls 100000 -rate 250
 
 bench: packages
-	cd tests/bench && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run '^$$' -bench . -benchtime 1x | grep -v 'ns/op$$'
+	cd tests/bench && MAYDAY_TEST_REQUIRE=1 go test -timeout 30m -run '^$$' -bench . -benchtime 1x $(BENCH) | grep --line-buffered -v 'ns/op$$'
 
 dist:
 	for architecture in $(ARCHITECTURES); do packaging/build $(VERSION) $$architecture || exit 1; done

@@ -30,12 +30,18 @@ func bridged(b *testing.B, configFile, host string) *rig.Proxy {
 	return rig.Kamailio.Start(b, rig.ProxyOptions{Config: configFile, Hosts: []string{host}, Workers: *workers, SharedMB: sharedMB, Args: allocator})
 }
 
-// contender is a running Kamailio with whatever stands behind it, and the calls that it is given.
+// contender is a running Kamailio, a host or both, and the calls that it is given.
 type contender struct {
-	name  string
-	proxy *rig.Proxy
-	host  *rig.Host
-	dial  func(*rand.Rand) load.Call
+	name string
+	// address takes the calls.
+	address string
+	proxy   *rig.Proxy
+	host    *rig.Host
+	dial    func(*rand.Rand) load.Call
+}
+
+func behind(name string, proxy *rig.Proxy, host *rig.Host, dial func(*rand.Rand) load.Call) contender {
+	return contender{name: name, address: proxy.Address, proxy: proxy, host: host, dial: dial}
 }
 
 func (c contender) dialling(name string, dial func(*rand.Rand) load.Call) contender {
@@ -61,22 +67,48 @@ func bareKamailio(b *testing.B, defines ...string) *rig.Proxy {
 	return rig.Kamailio.Run(b, rig.WriteFile(b, b.TempDir(), "kamailio.cfg", rig.ReadFile(b, "testdata/kamailio.cfg")), address, args...)
 }
 
-// plainRelay gets the same INVITEs, addressed straight to the callee.
-func plainRelay(b *testing.B, callee string) contender {
-	return contender{name: "plain relay", proxy: bareKamailio(b), dial: func(random *rand.Rand) load.Call {
+// direct is the same INVITEs, addressed straight to the callee.
+func direct(callee string) contender {
+	return contender{name: "no proxy", address: callee, dial: func(random *rand.Rand) load.Call {
 		call := expecting("")(random)
 		call.URI = "sip:west@" + callee
 		return call
 	}}
 }
 
-func lostModule(b *testing.B, name, server string) contender {
-	return contender{name: name, proxy: bareKamailio(b, "LOST_URL="+server), dial: expecting("mapped")}
+func plainRelay(b *testing.B, callee string) contender {
+	return behind("plain relay", bareKamailio(b), nil, direct(callee).dial)
 }
 
-func mayday(b *testing.B, name, configFile string) contender {
+func lostModule(b *testing.B, name, server string) contender {
+	return behind(name, bareKamailio(b, "LOST_URL="+server), nil, expecting("mapped"))
+}
+
+// operator is the example operator, which believes the identities that the callers assert.
+func operator(b *testing.B, callee string, replacements ...string) string {
+	return load.Operator(b, callee, append(replacements, "network:", "network:\n  trusted_peers: [127.0.0.1]")...)
+}
+
+func httpBridge(b *testing.B, name, configFile string) contender {
 	host := rig.StartHost(b, configFile, rig.FreeAddress(b))
-	return contender{name: name, proxy: bridged(b, configFile, host.Address), host: host, dial: load.Emergency}
+	return behind(name, bridged(b, configFile, host.Address), host, load.Emergency)
+}
+
+func hopAlone(b *testing.B, name, configFile string) contender {
+	return startHop(b, name, configFile, "")
+}
+
+func startHop(b *testing.B, name, configFile, proxies string) contender {
+	address := rig.FreeAddress(b)
+	rig.WriteFile(b, filepath.Dir(configFile), filepath.Base(configFile),
+		rig.ReadFile(b, configFile)+fmt.Sprintf("sip: {listen: %q, proxies: [%s]}\n", address, proxies))
+	return contender{name: name, address: address, host: rig.StartHost(b, configFile, rig.FreeAddress(b)), dial: load.Emergency}
+}
+
+func hopBehindKamailio(b *testing.B, name, configFile string) contender {
+	hop := startHop(b, name, configFile, "127.0.0.1")
+	options := rig.ProxyOptions{Config: configFile, Hosts: []string{hop.address}, Workers: *workers, SharedMB: sharedMB, Args: allocator}
+	return behind(name, rig.Kamailio.StartWithHop(b, options), hop.host, load.Emergency)
 }
 
 // cannedHost is the ceiling for any host: the bridge as shipped, with a server that repeats one verdict.
@@ -103,8 +135,8 @@ func cannedHost(b *testing.B, callee string) contender {
 		_, _ = w.Write(answer)
 	}))
 	b.Cleanup(server.Close)
-	proxy := bridged(b, load.Operator(b, callee), server.Listener.Addr().String())
-	return contender{name: "the bridge, with a canned verdict", proxy: proxy, dial: expecting("canned")}
+	proxy := bridged(b, operator(b, callee), server.Listener.Addr().String())
+	return behind("the HTTP bridge, with a canned verdict", proxy, nil, expecting("canned"))
 }
 
 func inlineOperator(b *testing.B, callee string) string {
@@ -114,7 +146,7 @@ func inlineOperator(b *testing.B, callee string) string {
 			others += "\n  " + name + ": {inline: true}"
 		}
 	}
-	return load.Operator(b, callee, "plugins:", "plugins:"+others,
+	return operator(b, callee, "plugins:", "plugins:"+others,
 		"  location:", "  location:\n    inline: true", "  alt-service:", "  alt-service:\n    inline: true")
 }
 
@@ -149,7 +181,7 @@ func corner(x, y int) string {
 }
 
 func nation(b *testing.B, callee string) contender {
-	configFile := load.Operator(b, callee)
+	configFile := operator(b, callee)
 	var features []string
 	for area := range columns * rows {
 		x, y := area%columns*perEdge, area/columns*perEdge
@@ -173,8 +205,8 @@ func nation(b *testing.B, callee string) contender {
 	}
 	rig.WriteFile(b, filepath.Dir(configFile), "cells.csv", cells.String())
 
-	const name = "Mayday, 3,220 boundaries and a million cells"
-	return mayday(b, name, configFile).dialling(name, func(random *rand.Rand) load.Call {
+	const name = "3,220 boundaries and a million cells"
+	return hopAlone(b, name, configFile).dialling(name, func(random *rand.Rand) load.Call {
 		area := random.IntN(columns * rows)
 		within := func(index int) float64 { return (float64(index) + 0.1 + 0.8*random.Float64()) * side }
 		return load.Call{URI: "urn:service:sos", Kind: fmt.Sprint(area), Content: rig.Located(25+within(area/columns), -110+within(area%columns))}

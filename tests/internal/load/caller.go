@@ -2,6 +2,7 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,7 +41,9 @@ const (
 
 // Call is what to dial.
 type Call struct {
-	URI     string
+	URI string
+	// User is the caller's, in From and Contact. The default is alice.
+	User    string
 	Content rig.Content
 	// Kind is the caller's own label, which comes back in the Result.
 	Kind string
@@ -49,8 +52,10 @@ type Call struct {
 // Result is how one call went.
 type Result struct {
 	Kind string
-	// Latency is from the INVITE to its 200.
+	// Latency is from the INVITE to its final response, which had Status and came At.
 	Latency time.Duration
+	Status  int
+	At      time.Time
 	// Report is what the Callee said of the requests that it got.
 	Report string
 	Err    error
@@ -79,11 +84,14 @@ func (p Plan) Run(ctx context.Context) ([]Result, error) {
 				return
 			}
 			defer conn.Close()
-			c := &caller{conn: conn, address: conn.LocalAddr().String(), buffer: make([]byte, 16<<10)}
+			c := &caller{conn: conn, address: conn.LocalAddr().String(), buffer: make([]byte, 4<<10)}
 			random := rand.New(rand.NewPCG(112, uint64(i)))
 			for n := placed.Add(1); n <= int64(p.Calls) && ctx.Err() == nil; n = placed.Add(1) {
 				if p.Rate > 0 {
 					time.Sleep(time.Until(start.Add(time.Duration(float64(n) / p.Rate * float64(time.Second)))))
+				}
+				if ctx.Err() != nil {
+					return
 				}
 				results[i] = append(results[i], c.place(p.Dial(random), p.Extent))
 			}
@@ -96,13 +104,14 @@ func (p Plan) Run(ctx context.Context) ([]Result, error) {
 type caller struct {
 	conn    net.Conn
 	address string
+	user    string
 	buffer  []byte
 }
 
-func (c *caller) request(method, uri, id, to string, cseq int, content rig.Content) []byte {
-	out := fmt.Appendf(make([]byte, 0, 2048), "%s %s SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%s%[1]s\r\nMax-Forwards: 70\r\n"+
-		"From: <sip:alice@ims.example.net>;tag=%[4]s\r\nTo: %s\r\nCall-ID: %[4]s\r\nCSeq: %[6]d %[1]s\r\nContact: <sip:alice@%[3]s>\r\n",
-		method, uri, c.address, id, to, cseq)
+func (c *caller) request(method, transaction, uri, id, to string, cseq int, content rig.Content) []byte {
+	out := fmt.Appendf(make([]byte, 0, 2048), "%s %s SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%s%[8]s\r\nMax-Forwards: 70\r\n"+
+		"From: <sip:%[7]s@ims.example.net>;tag=%[4]s\r\nTo: %s\r\nCall-ID: %[4]s\r\nCSeq: %[6]d %[1]s\r\nContact: <sip:%[7]s@%[3]s>\r\n",
+		method, uri, c.address, id, to, cseq, c.user, transaction)
 	for _, header := range content.Headers {
 		out = append(append(out, header...), "\r\n"...)
 	}
@@ -114,11 +123,16 @@ func (c *caller) request(method, uri, id, to string, cseq int, content rig.Conte
 
 func (c *caller) place(call Call, extent Extent) Result {
 	id := fmt.Sprintf("%016x", rand.Uint64())
-	invite := c.request("INVITE", call.URI, id, "<"+call.URI+">", 1, call.Content)
+	c.user = cmp.Or(call.User, "alice")
+	invite := c.request("INVITE", "INVITE", call.URI, id, "<"+call.URI+">", 1, call.Content)
 	start := time.Now()
 	answer, err := c.transact(invite, id, "INVITE")
-	result := Result{Kind: call.Kind, Latency: time.Since(start), Err: err}
-	if err != nil {
+	result := Result{Kind: call.Kind, Latency: time.Since(start), At: time.Now(), Err: err}
+	if answer == nil {
+		return result
+	}
+	if result.Status = answer.Status; err != nil {
+		_, _ = c.conn.Write(c.request("ACK", "INVITE", call.URI, id, answer.Get("To"), 1, rig.Content{})) // the call has failed already
 		return result
 	}
 	if result.Report = answer.Get(reportHeader); extent == SetUp {
@@ -130,10 +144,10 @@ func (c *caller) place(call Call, extent Extent) Result {
 		inDialog.Headers = append(inDialog.Headers, "Route: "+hop)
 	}
 	target, to := sipmsg.ParseAddress(answer.Get("Contact")).URI, answer.Get("To")
-	if _, result.Err = c.conn.Write(c.request("ACK", target, id, to, 1, inDialog)); result.Err != nil || extent == Confirmed {
+	if _, result.Err = c.conn.Write(c.request("ACK", "ACK", target, id, to, 1, inDialog)); result.Err != nil || extent == Confirmed {
 		return result
 	}
-	if answer, result.Err = c.transact(c.request("BYE", target, id, to, 2, inDialog), id, "BYE"); result.Err == nil {
+	if answer, result.Err = c.transact(c.request("BYE", "BYE", target, id, to, 2, inDialog), id, "BYE"); result.Err == nil {
 		result.Report += answer.Get(reportHeader)
 	}
 	return result
@@ -149,7 +163,7 @@ func (c *caller) transact(request []byte, id, method string) (*sipmsg.Message, e
 		switch {
 		case errors.Is(err, os.ErrDeadlineExceeded):
 		case err == nil && answer.Status != 200:
-			return nil, fmt.Errorf("%s got %d %s", method, answer.Status, answer.Reason)
+			return answer, fmt.Errorf("%s got %d %s", method, answer.Status, answer.Reason)
 		default:
 			return answer, err
 		}
@@ -166,10 +180,16 @@ func (c *caller) await(id, method string) (*sipmsg.Message, error) {
 		if err != nil {
 			return nil, err
 		}
-		if m, err := sipmsg.Parse(c.buffer[:n]); err == nil && m.Status >= 200 && m.Get("Call-ID") == id {
-			if _, answers := m.CSeq(); answers == method {
-				return m, nil
-			}
+		m, err := sipmsg.Parse(c.buffer[:n])
+		if err != nil || m.Get("Call-ID") != id {
+			continue
+		}
+		switch _, answers := m.CSeq(); {
+		case answers != method:
+		case m.Status >= 200:
+			return m, nil
+		case method == "INVITE": // it is sent no more (RFC 3261 §17.1.1.2)
+			_ = c.conn.SetReadDeadline(time.Now().Add(patience)) // the first has been set
 		}
 	}
 }

@@ -1,9 +1,11 @@
 package load
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -35,6 +37,13 @@ func Emergency(random *rand.Rand) Call {
 		kind, longitude = "east", 16.27
 	}
 	return Call{URI: "urn:service:sos", Kind: kind, Content: rig.Located(48.01+random.Float64()*0.15, longitude+random.Float64()*0.1)}
+}
+
+// Identified gives a call a number of its own, which a trusted peer asserts.
+func Identified(call Call) Call {
+	call.User = fmt.Sprintf("+1%010d", rand.Int64N(1e10))
+	call.Content.Headers = append(slices.Clip(call.Content.Headers), "P-Asserted-Identity: <tel:"+call.User+">")
+	return call
 }
 
 // Ordinary dials a user at an address.
