@@ -45,13 +45,15 @@ func (x *Exchange) relayAnswer(b *branch, response received, report *dispatch.Re
 	defer x.Settle()
 	res, _ := x.once(b.branch+response.Tag("To"), func() *sip.Response { return x.upstream(b, response, report) })
 	if !x.Request.IsInvite() {
-		_ = x.send(res) // the sender will ask again
+		x.sendLast(res)
 		return
 	}
 	if b.attempt.Mark != "" {
-		x.winner.Store(x.e.dialogs.add(dialogKey(response.Message, b.attempt.Mark)))
+		x.winner.Store(x.newDialog(b, response.Message))
 	}
-	_ = x.send(res) // the PSAP will send it again
+	if x.sendLast(res) {
+		return
+	}
 	go func(tx sip.ServerTransaction, onAck func(*sip.Request, sip.ServerTransaction)) {
 		for {
 			select {
@@ -80,10 +82,18 @@ func (x *Exchange) relaySurplus(b *branch, response received) {
 		return
 	}
 	if isNew && b.attempt.Mark != "" {
-		second := x.e.dialogs.add(dialogKey(response.Message, b.attempt.Mark))
+		second := x.newDialog(b, response.Message)
 		x.e.dialogs.whenIgnored(second, x.winner.Load(), func() { b.hangUp(response.Message) })
 	}
 	_ = x.sendAside(res) // the PSAP will send it again
+}
+
+// newDialog follows the dialog of a 2xx. Only a gated element can relay a repetition of that without the exchange.
+func (x *Exchange) newDialog(b *branch, answer *sipmsg.Message) *newDialog {
+	if !x.e.Gated {
+		return x.e.dialogs.add(dialogKey(answer, b.attempt.Mark), nil)
+	}
+	return x.e.dialogs.add(dialogKey(answer, b.attempt.Mark), b.repeat)
 }
 
 // hangUp acknowledges a 2xx and ends its dialog, in the caller's place.

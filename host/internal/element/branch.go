@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/hunt"
+	"github.com/mayday/mayday/host/internal/workers"
 )
 
 const (
@@ -21,6 +23,8 @@ const (
 	unfragmented = 1472
 	// slowTCPFor is how long we do not wait for TCP at a server where UDP has done better.
 	slowTCPFor = time.Minute
+	// refusesTCPFor is how long we try TCP only after UDP, at a server that has refused a connection.
+	refusesTCPFor = 5 * time.Second
 )
 
 var errStreamBroke = errors.New("the stream closed before any response")
@@ -36,8 +40,23 @@ type branch struct {
 	answeredElsewhere atomic.Bool
 	// small, if set, returns the request in its plain form, or nil.
 	small func() *outgoing
-	// deliver takes each response in order while run lasts, and repeat the further 2xx to an INVITE.
-	deliver, repeat func(*sip.Response)
+	// deliver takes each response in order while run lasts.
+	deliver func(*sip.Response)
+	repeat  *repeater
+}
+
+// repeater takes the further 2xx to an INVITE. sipgo keeps it for 32 s, so it can be emptied.
+type repeater struct {
+	atomic.Pointer[func(*sip.Response)]
+	e *Element
+}
+
+func (r *repeater) take(res *sip.Response) {
+	if relay := r.Load(); relay != nil {
+		(*relay)(res)
+	} else {
+		r.e.Stray(res)
+	}
 }
 
 // connection is the result of connecting.
@@ -51,8 +70,8 @@ type connection struct {
 type spare struct {
 	dispatch.Server
 	after time.Duration
-	// connecting is set while its stream is not yet open.
-	connecting <-chan connection
+	// connect is set if its stream is not yet open.
+	connect func() <-chan connection
 }
 
 // run returns when the transaction has its final response or has failed. The result is empty in the first case.
@@ -82,8 +101,8 @@ func (b *branch) run(deliver func(*sip.Response)) hunt.Result {
 func (b *branch) overDatagrams(silent context.Context) error {
 	req := b.over(b.attempt.Server)
 	bytes := size(req)
-	if bytes > unfragmented && b.small != nil {
-		go b.offerSmall(silent, b.small)
+	if small := b.small; bytes > unfragmented && small != nil {
+		defer time.AfterFunc(sip.T1*7/2, func() { b.offerSmall(silent, small) }).Stop()
 	}
 	if bytes <= largestUDP || b.attempt.Server.UDPOnly {
 		return b.transact(req, b.attempt.Server, nil, spare{})
@@ -113,14 +132,11 @@ func (b *branch) overEither(datagram *sip.Request, bytes int) error {
 	if tcp.Transport = "TCP"; bytes > largestDatagram {
 		return b.overStream(tcp)
 	}
-	connecting := make(chan connection, 1)
-	go func() {
-		ctx, cancel := context.WithTimeout(context.Background(), b.attempt.Connect)
-		defer cancel()
-		closed, err := b.e.connect(ctx, tcp)
-		connecting <- connection{closed, err}
-	}()
 	patience := min(b.attempt.Silence/4, sip.T1)
+	if refuses, _ := b.e.refusesTCP.Get(tcp.Address); refuses {
+		return b.transact(datagram, udp, nil, spare{Server: tcp, after: patience, connect: func() <-chan connection { return b.connectAside(tcp) }})
+	}
+	connecting := b.connectAside(tcp)
 	if !b.e.hasSlowTCP(tcp) {
 		select {
 		case c := <-connecting:
@@ -133,17 +149,37 @@ func (b *branch) overEither(datagram *sip.Request, bytes int) error {
 		case <-time.After(patience):
 		}
 	}
-	return b.transact(datagram, udp, nil, spare{Server: tcp, after: patience, connecting: connecting})
+	return b.transact(datagram, udp, nil, spare{Server: tcp, after: patience, connect: func() <-chan connection { return connecting }})
+}
+
+func (b *branch) connectAside(tcp dispatch.Server) <-chan connection {
+	connecting := make(chan connection, 1)
+	workers.Go(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), b.attempt.Connect)
+		defer cancel()
+		closed, err := b.e.connect(ctx, tcp)
+		if err == nil {
+			b.e.refusesTCP.Delete(tcp.Address)
+		} else if errors.Is(err, syscall.ECONNREFUSED) && tcp.Address.Addr().IsValid() {
+			b.e.refusesTCP.Put(tcp.Address, true)
+		}
+		connecting <- connection{closed, err}
+	})
+	return connecting
 }
 
 func (b *branch) start(req *sip.Request) (*sip.ClientTx, error) {
-	ctx, cancel := context.WithTimeout(b.wanted, max(b.attempt.Connect, time.Second))
-	defer cancel()
+	ctx := b.wanted
+	if req.Laddr.IP == nil || !b.attempt.Server.Address.Addr().IsValid() { // sipgo may connect, or look a name up
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, max(b.attempt.Connect, time.Second))
+		defer cancel()
+	}
 	tx, err := b.e.ua.TransactionLayer().NewClientTransaction(ctx, req)
 	if err != nil {
 		return nil, err
 	}
-	tx.OnRetransmission(b.repeat)
+	tx.OnRetransmission(b.repeat.take)
 	if err = b.wanted.Err(); err == nil {
 		if err = tx.Init(); err != nil && req.Transport() != "UDP" {
 			err = errStreamBroke
@@ -169,7 +205,7 @@ func (b *branch) transact(req *sip.Request, server dispatch.Server, closed <-cha
 	for heard := false; ; {
 		select {
 		case res := <-tx.Responses():
-			if !heard && other.after > 0 {
+			if refuses, _ := b.e.refusesTCP.Get(server.Address); !heard && other.after > 0 && !refuses {
 				server = b.heardOver(res.Transport(), server, other.Server)
 			}
 			heard, closed, broken, copyDue, connected = true, nil, nil, nil, nil
@@ -179,11 +215,15 @@ func (b *branch) transact(req *sip.Request, server dispatch.Server, closed <-cha
 			if res.StatusCode >= 300 && req.IsInvite() && server.Transport != req.Transport() && res.To() != nil {
 				_ = b.e.write(b.hopByHop("ACK", res.To().Value()).over(server), server) // sipgo's own takes the silent way
 			}
-			if b.deliver(res); !res.IsProvisional() {
+			if !res.IsProvisional() {
+				b.deliver(b.conclude(tx, res))
 				return nil
 			}
+			b.deliver(res)
 		case <-copyDue:
-			if copyDue, connected = nil, other.connecting; connected == nil && b.wanted.Err() == nil {
+			if copyDue = nil; other.connect != nil {
+				connected = other.connect()
+			} else if b.wanted.Err() == nil {
 				_ = b.e.write(b.over(other.Server), other.Server) // the first way is still open
 				copyDue, other.after = time.After(other.after), 2*other.after
 			}
@@ -205,6 +245,21 @@ func (b *branch) transact(req *sip.Request, server dispatch.Server, closed <-cha
 			return errors.Join(errors.New("the transaction has ended"), tx.Err())
 		}
 	}
+}
+
+// conclude frees what a transaction no longer needs after its final response, and returns that response.
+func (b *branch) conclude(tx *sip.ClientTx, res *sip.Response) *sip.Response {
+	req := tx.Origin()
+	if !res.IsSuccess() || !req.IsInvite() {
+		b.repeat.Store(nil)
+	}
+	if !res.IsSuccess() && req.IsInvite() { // sipgo may have to repeat its ACK
+		return res
+	}
+	// A timer of sipgo's that cannot be stopped holds both messages, and reads neither again.
+	kept := *res
+	*req, *res = sip.Request{}, sip.Response{}
+	return &kept
 }
 
 // heardOver returns which of the two ways has worked, and remembers where that was UDP.
@@ -229,14 +284,14 @@ func (e *Element) hasSlowTCP(s dispatch.Server) bool {
 // fragments. Each copy follows a retransmission of the full one (RFC 3261 §17.1.1.2), which so has the first chance.
 func (b *branch) offerSmall(ctx context.Context, makeSmall func() *outgoing) {
 	server, step := b.attempt.Server, sip.T1
-	for _, wait := range []time.Duration{step * 7 / 2, 4 * step, 8 * step, 16 * step} {
+	for _, wait := range []time.Duration{0, 4 * step, 8 * step, 16 * step} {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(wait):
 		}
 		small := makeSmall()
-		if small == nil || size(small.over(server)) > unfragmented {
+		if ctx.Err() != nil || small == nil || size(small.over(server)) > unfragmented {
 			return
 		}
 		_ = b.e.write(small.over(server), server) // the full one goes on

@@ -13,28 +13,28 @@ import (
 // the two can change places there, as in the network.
 const inviteLag = 100 * time.Millisecond
 
-func inviteKey(req *sip.Request) string {
-	return req.Via().Params.GetOr("branch", "") + " " + req.Via().SentBy() + " " + req.CallID().Value()
-}
-
 // awaitCancel lets CancelLate find an INVITE's transaction for a moment.
 func (e *Element) awaitCancel(req *sip.Request, tx sip.ServerTransaction) {
 	if own, ok := tx.(*sip.ServerTx); ok && req.IsInvite() {
-		key := inviteKey(req)
-		e.newInvites.Store(key, own)
-		time.AfterFunc(10*inviteLag, func() { e.newInvites.CompareAndDelete(key, own) })
+		e.newInvites.Put(e.transactionOf(req, sip.INVITE), own)
 	}
 }
 
-// CancelLate carries out a CANCEL that matched no transaction, if its INVITE has come since.
+// CancelLate carries out a CANCEL that matched no transaction, if its INVITE has come since or has been answered.
 func (x *Exchange) CancelLate() bool {
-	time.Sleep(inviteLag)
-	invite, found := x.e.newInvites.Load(inviteKey(x.Request))
-	if found {
-		_ = x.ServerTransaction.Respond(x.response(sip.StatusOK, "OK")) // it will ask again
-		_ = invite.(*sip.ServerTx).Receive(x.Request)
+	id := x.e.transactionOf(x.Request, sip.INVITE)
+	if _, answered := x.e.answered.Get(id); !answered {
+		time.Sleep(inviteLag)
 	}
-	return found
+	invite, isNew := x.e.newInvites.Get(id)
+	_, answered := x.e.answered.Get(id)
+	if isNew || answered {
+		_ = x.ServerTransaction.Respond(x.response(sip.StatusOK, "OK")) // it will ask again
+	}
+	if isNew && !answered {
+		_ = invite.Receive(x.Request)
+	}
+	return isNew || answered
 }
 
 // pendingCancel is the CANCEL of an INVITE whose transaction has timed out. It goes if that rings after all.

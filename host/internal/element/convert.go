@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -14,10 +15,16 @@ import (
 // This file converts between sipgo's messages and ours. Toward sipgo headers stay text, so that nothing is
 // spelt anew and no edit can make a message unreadable.
 
-func fromSipgo(m sip.Message) (*sipmsg.Message, error) {
-	raw := bytes.NewBuffer(make([]byte, 0, 1024+len(m.Body())))
+func fromSipgo(m sip.Message) (*sipmsg.Message, error) { return sipmsg.Parse(wireForm(m)) }
+
+var scratch = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+func wireForm(m sip.Message) []byte {
+	raw := scratch.Get().(*bytes.Buffer)
+	defer scratch.Put(raw)
+	raw.Reset()
 	m.StringWrite(raw)
-	return sipmsg.Parse(raw.Bytes())
+	return bytes.Clone(raw.Bytes())
 }
 
 // fill gives a message these headers and then the other's, but for those that it is to skip.
@@ -28,7 +35,7 @@ func fill(into sip.Message, first []sip.Header, m *sipmsg.Message, skip func(sip
 	for _, h := range m.Headers {
 		switch {
 		case h.Name == "" || h.Is("Content-Length") || skip(h):
-		case h.Is("From"), h.Is("To"): // sipgo copies these into its ACK
+		case m.IsRequest() && (h.Is("From") || h.Is("To")) && !isPlainParty(h.Value): // sipgo copies these into its ACK
 			into.AppendHeader(party(h.FullName(), h.Value))
 		default:
 			into.AppendHeader(sip.NewHeader(h.Name, h.Value))
@@ -42,8 +49,7 @@ func fill(into sip.Message, first []sip.Header, m *sipmsg.Message, skip func(sip
 func toRequest(m *sipmsg.Message, own ...sip.Header) *sip.Request {
 	req := sip.NewRequest(sip.RequestMethod(m.Method), opaqueURI(m.URI))
 	fill(req, own, m, func(sipmsg.Header) bool { return false })
-	// sipgo reads these when it first needs them, and without a lock.
-	_, _, _, _, _ = req.From(), req.To(), req.CallID(), req.CSeq(), req.Contact()
+	req.CSeq() // sipgo reads it when it first needs it, and without a lock
 	return req
 }
 

@@ -1,48 +1,76 @@
 package element
 
 import (
+	"hash/maphash"
 	"sync"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mayday/mayday/host/internal/recent"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// ackPatience lets a 2xx be sent three times, and a BYE too.
-const ackPatience = 3 * time.Second
+const (
+	// ackPatience lets a 2xx be sent three times, and a BYE too.
+	ackPatience = 3 * time.Second
+	// So many of the latest dialogs keep their exchange, of about 15 KB, before their ACK and after it.
+	keptUntilAck, keptAfterAck = 1024, 256
+)
+
+type dialogID uint64
+
+var dialogSeed = maphash.MakeSeed()
 
 // dialogKey names the dialog of a 2xx, or of the caller's request. The caller's mark and the target's begin alike.
-func dialogKey(m *sipmsg.Message, mark string) string {
-	return m.Get("Call-ID") + "\n" + m.Tag("To") + "\n" + mark[:min(len(mark), 2)]
+func dialogKey(m *sipmsg.Message, mark string) dialogID {
+	return dialogID(maphash.Comparable(dialogSeed, [...]string{m.Get("Call-ID"), m.Tag("To"), mark[:min(len(mark), 2)]}))
 }
 
 // newDialogs follows what the caller makes of each 2xx, for as long as that may be repeated.
 type newDialogs struct {
 	mu    sync.Mutex
-	byKey map[string]*newDialog
+	byKey *recent.Map[dialogID, *newDialog]
+	// untilAck and afterAck are queues, the oldest first.
+	untilAck, afterAck []*newDialog
 }
 
 type newDialog struct {
 	relayed, acked time.Time
 	ended          bool
+	// repeat is nil if it must be kept, and once it has been let go.
+	repeat *repeater
 }
 
-func (n *newDialogs) add(key string) *newDialog {
+// letGo frees the exchange. Stray relays any further 2xx.
+func (d *newDialog) letGo() {
+	if d.repeat != nil {
+		d.repeat.Store(nil)
+		d.repeat = nil
+	}
+}
+
+// enqueue returns the dialog that has had to make room, if any.
+func enqueue(queue *[]*newDialog, d *newDialog, room int) (oldest *newDialog) {
+	if *queue = append(*queue, d); len(*queue) > room {
+		oldest, *queue = (*queue)[0], (*queue)[1:]
+	}
+	return oldest
+}
+
+func (n *newDialogs) add(key dialogID, repeat *repeater) *newDialog {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.byKey == nil {
-		n.byKey = map[string]*newDialog{}
+	d, found := n.byKey.Get(key)
+	if found {
+		return d
 	}
-	if n.byKey[key] == nil {
-		n.byKey[key] = &newDialog{relayed: time.Now()}
-		time.AfterFunc(sip.Timer_B, func() {
-			n.mu.Lock()
-			defer n.mu.Unlock()
-			delete(n.byKey, key)
-		})
+	d = &newDialog{relayed: time.Now(), repeat: repeat}
+	n.byKey.Put(key, d)
+	if oldest := enqueue(&n.untilAck, d, keptUntilAck); oldest != nil && oldest.acked.IsZero() {
+		oldest.letGo()
 	}
-	return n.byKey[key]
+	return d
 }
 
 // note takes an ACK or a BYE.
@@ -50,12 +78,16 @@ func (n *newDialogs) note(request *sipmsg.Message, mark string) {
 	key := dialogKey(request, mark)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	switch d := n.byKey[key]; {
-	case d == nil:
+	switch d, found := n.byKey.Get(key); {
+	case !found:
 	case request.Method == "BYE":
 		d.ended = true
+		d.letGo()
 	case d.acked.IsZero():
 		d.acked = time.Now()
+		if oldest := enqueue(&n.afterAck, d, keptAfterAck); oldest != nil {
+			oldest.letGo()
+		}
 	}
 }
 
@@ -81,7 +113,7 @@ func (n *newDialogs) whenIgnored(second, first *newDialog, hangUp func()) {
 func (e *Element) AwaitsAck() bool {
 	e.dialogs.mu.Lock()
 	defer e.dialogs.mu.Unlock()
-	for _, d := range e.dialogs.byKey {
+	for d := range e.dialogs.byKey.Values() {
 		if d.acked.IsZero() && !d.ended && time.Since(d.relayed) < ackPatience {
 			return true
 		}

@@ -5,6 +5,7 @@ package element
 import (
 	"context"
 	"crypto/rand"
+	"hash/maphash"
 	"log/slog"
 	"net/netip"
 	"sync"
@@ -16,6 +17,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/recent"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -62,13 +64,18 @@ type Element struct {
 	// searches has those of first requests, by their id.
 	searches sync.Map
 	dialogs  newDialogs
-	// newInvites has the server transactions that have just begun, and timedOut is by branch.
-	newInvites sync.Map
-	timedOut   *pendingCancels
+	seed     maphash.Seed
+	// newInvites has the server transactions that have just begun, and answered the last word of those that have ended.
+	newInvites *recent.Map[transactionID, *sip.ServerTx]
+	answered   *recent.Map[transactionID, []byte]
+	// timedOut is by branch.
+	timedOut *pendingCancels
 	// openBranches counts the INVITEs to targets that have no final response, until they have been given up for a while.
 	openBranches atomic.Int64
 	// slowTCP has when a server last answered over UDP while TCP kept us waiting.
 	slowTCP *lru.Cache[string, time.Time]
+	// refusesTCP has the servers that have just done so.
+	refusesTCP *recent.Map[netip.AddrPort, bool]
 	// sources has the local address that leads to each remote one, where there are several.
 	sources *lru.Cache[netip.Addr, netip.Addr]
 
@@ -79,6 +86,9 @@ type Element struct {
 // New returns the proxy for a user agent that was made with the option Lenient.
 func New(ua *sipgo.UserAgent, options Options) *Element {
 	e := &Element{Options: options, ua: ua, boot: rand.Text()[:6], stopped: make(chan struct{})}
+	e.seed, e.dialogs.byKey = maphash.MakeSeed(), recent.New[dialogID, *newDialog](sip.Timer_B)
+	e.newInvites, e.answered = recent.New[transactionID, *sip.ServerTx](10*inviteLag), recent.New[transactionID, []byte](sip.Timer_L)
+	e.refusesTCP = recent.New[netip.AddrPort, bool](refusesTCPFor)
 	e.slowTCP, _ = lru.New[string, time.Time](4096) // the sizes are positive
 	e.timedOut, _ = lru.New[string, pendingCancel](4096)
 	e.sources, _ = lru.New[netip.Addr, netip.Addr](4096)

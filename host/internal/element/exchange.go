@@ -36,7 +36,7 @@ type Exchange struct {
 	trying     *sip.Response
 	saidTrying bool
 	onSettled  []func()
-	// detached tells that the transaction has lost its stream, and responses go without it.
+	// detached tells that the transaction has ended or lost its stream, and responses go without it.
 	detached atomic.Bool
 	// winner is the dialog of the 2xx that ended the hunt.
 	winner atomic.Pointer[newDialog]
@@ -50,7 +50,7 @@ var errIncomplete = errors.New("the request lacks From, To or Call-ID")
 
 // Begin takes up a request. If the transaction is an Exchange itself, the new one goes on from its verdict.
 func (e *Element) Begin(req *sip.Request, tx sip.ServerTransaction) (*Exchange, error) {
-	if req.From() == nil || req.To() == nil || req.CallID() == nil || req.Via() == nil {
+	if req.From() == nil || req.To() == nil || req.CallID() == nil || req.Via() == nil || req.CSeq() == nil {
 		return nil, errIncomplete
 	}
 	message, err := fromSipgo(req)

@@ -14,7 +14,7 @@ import (
 // message that it cannot, and with it go the calls of others.
 func Readable(message []byte) ([]byte, bool) {
 	message = repair(message, true)
-	_, size, err := parser.Parse(message, true)
+	_, size, err := leanParser.Parse(message, true)
 	return message, err == nil && size == len(message)
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/hunt"
+	"github.com/mayday/mayday/host/internal/workers"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -114,13 +115,13 @@ func (s *search) post(event func()) bool {
 // spawn runs slow work aside, and then its result as an event.
 func (s *search) spawn(work func() (then func())) {
 	s.running++
-	go func() {
+	workers.Go(func() {
 		then := work()
 		s.post(func() {
 			s.running--
 			then()
 		})
-	}()
+	})
 }
 
 // abandon ends the hunt without a failure of a target's, and has the host free the call.
@@ -198,12 +199,13 @@ func (s *search) start(index int) {
 
 	// sipgo keeps repeat for as long as a 2xx may be repeated, so that must not hold on to the search.
 	x, relayed := s.Exchange, make(chan struct{})
-	b.repeat = func(res *sip.Response) {
+	b.repeat = &repeater{e: s.e}
+	b.repeat.Store(new(func(res *sip.Response) {
 		if message, err := fromSipgo(res); err == nil {
 			<-relayed
 			x.relaySurplus(b, received{message, res})
 		}
-	}
+	}))
 	ended := func() {}
 	if a.Mark != "" && s.Request.IsInvite() {
 		ended = s.e.watch(b.wanted)
@@ -260,6 +262,10 @@ func (s *search) fail(index int) {
 	default:
 		res = s.upstream(s.branches[index], received{failure, s.sources[index]}, s.report(calls.Unanswered))
 	}
-	s.failed = s.send(res) == nil
+	if s.Request.IsInvite() {
+		s.failed = s.send(res) == nil
+	} else {
+		s.sendLast(res)
+	}
 	s.Settle()
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/mayday/mayday/host/internal/element"
 	"github.com/mayday/mayday/host/internal/senders"
+	"github.com/mayday/mayday/host/internal/workers"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -48,7 +49,7 @@ func Listen(options Options) (*Hop, error) {
 	}
 	log := slog.New(&stackLog{Handler: h.Log.Handler(), often: rate.Sometimes{Interval: 5 * time.Second}})
 	ua, err := sipgo.NewUA(
-		element.Lenient(sip.WithTransportLayerLogger(log)),
+		element.Lean(sip.WithTransportLayerLogger(log)),
 		sipgo.WithUserAgentTransactionLayerOptions(
 			sip.WithTransactionLayerLogger(log),
 			sip.WithTransactionLayerUnhandledResponseHandler(func(res *sip.Response) { h.element.Stray(res) })),
@@ -60,8 +61,13 @@ func Listen(options Options) (*Hop, error) {
 	h.ua = ua
 	h.element = element.New(ua, element.Options{Sockets: described, Judge: h.Judge, Gated: true, Dial: h.dial, Log: h.Log})
 	ua.TransactionLayer().OnRequest(func(req *sip.Request, tx *sip.ServerTx) {
-		h.handle(req, tx)
-		tx.TerminateGracefully()
+		if h.element.Repeats(req, tx) {
+			return
+		}
+		workers.Go(func() {
+			h.handle(req, tx)
+			tx.TerminateGracefully()
+		})
 	})
 	h.warnOfSetUp(cfg)
 	return h, nil
