@@ -74,10 +74,10 @@ func visitsEachLiveEntry(t *testing.T, cfg config.Store) {
 func TestEachWorksUnderTheDocumentedACL(t *testing.T) {
 	t.Parallel()
 	for name, prepare := range map[string]func(*testing.T) config.Store{
-		"one server": func(t *testing.T) config.Store { return newServer(t, documentedUser).start().config() },
-		"cluster":    func(t *testing.T) config.Store { return startCluster(t, documentedUser) },
+		"one server": func(t *testing.T) config.Store { return newServer(t, documentedUser(t)).start().config() },
+		"cluster":    func(t *testing.T) config.Store { return startCluster(t, documentedUser(t)) },
 		"sentinel": func(t *testing.T) config.Store {
-			master := newServer(t, documentedUser).start()
+			master := newServer(t, documentedUser(t)).start()
 			cfg := newServer(t, "sentinel monitor calls 127.0.0.1 "+master.port+" 1").start("--sentinel").config()
 			cfg.Redis.SentinelMaster = "calls"
 			return cfg
@@ -152,7 +152,7 @@ func TestEachReportsAScanThatWasCutShort(t *testing.T) {
 
 func TestRefusedScanLeavesTheStoreInUse(t *testing.T) {
 	t.Parallel()
-	cfg := newServer(t, documentedUser+" -scan").start().config()
+	cfg := newServer(t, documentedUser(t)+" -scan").start().config()
 	cfg.Redis.Username, cfg.Redis.Password = "mayday", "secret"
 	s := open(t, cfg)
 	err := s.Each(ctx, nil)

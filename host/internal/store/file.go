@@ -7,8 +7,8 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
+	"strings"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -25,8 +25,7 @@ type file struct {
 	// committed gets the outcome of the next commit. It is guarded by the lock of the claims.
 	committed *outcome
 
-	db      *bolt.DB
-	opened  os.FileInfo
+	db      *database
 	journal *journal
 	// refused is the file that could not be read, and why. It is not tried again until it changes.
 	refused    os.FileInfo
@@ -46,7 +45,7 @@ func (f *file) connect(context.Context) error {
 		return nil
 	}
 	before, _ := os.Stat(f.path)
-	if os.SameFile(before, f.refused) && before.ModTime().Equal(f.refused.ModTime()) {
+	if unchanged(before, f.refused) {
 		return f.refusal
 	}
 	switch err := f.open(); {
@@ -57,7 +56,7 @@ func (f *file) connect(context.Context) error {
 	case before == nil || before.Size() == 0:
 		_ = os.Truncate(f.path, 0) // Half made on a full disk, it would pass for a damaged one.
 		return fmt.Errorf("%s: %w", f.path, err)
-	case unreadable(err):
+	case unreadable(err), strings.Contains(err.Error(), "file size too small"): // bbolt has no name for that one
 		f.refused, f.refusal = before, fmt.Errorf("%s is left as it is; move it away to start afresh: %w", f.path, err)
 		return f.refusal
 	default:
@@ -69,7 +68,7 @@ func (f *file) connect(context.Context) error {
 func unreadable(err error) bool {
 	return slices.ContainsFunc([]error{
 		errDamaged, errForeign, bolterrors.ErrInvalid, bolterrors.ErrChecksum, bolterrors.ErrVersionMismatch,
-		bolterrors.ErrBucketExists, bolterrors.ErrBucketNotFound,
+		bolterrors.ErrBucketExists, bolterrors.ErrBucketNotFound, bolterrors.ErrInvalidMapping,
 	}, func(cause error) bool { return errors.Is(err, cause) })
 }
 
@@ -77,32 +76,11 @@ func (f *file) open() error {
 	if err := os.MkdirAll(filepath.Dir(f.path), 0o700); err != nil {
 		return err
 	}
-	var handle *os.File
-	var found *contents
-	err := guard(func() (err error) {
-		f.db, err = bolt.Open(f.path, 0o600, &bolt.Options{
-			Timeout: time.Millisecond,
-			OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
-				handle, err = os.OpenFile(name, flag, mode)
-				return handle, err
-			},
-		})
-		if err != nil {
-			return err
-		}
-		if f.opened, err = handle.Stat(); err != nil {
-			return err
-		}
-		found, err = readContents(f.db)
-		return err
-	})
+	db, found, err := openDatabase(f.path)
 	if err != nil {
-		if f.db == nil && handle != nil {
-			abandon(handle)
-		}
-		f.close()
 		return err
 	}
+	f.db = db
 	// What memory holds is newer than what the file does, and the file may not be the one that had it.
 	f.store.table.unsave()
 	f.journal, f.mapIsStale = found.journal, true
@@ -121,42 +99,38 @@ func (f *file) open() error {
 	return nil
 }
 
-// guard turns the panics and memory faults with which bbolt meets a damaged page into an error.
-func guard(use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%w: %v", errDamaged, cause)
-		}
-	}()
-	return use()
+// inspect lets go of a file that another program has changed, and opens what is there now.
+func (f *file) inspect(ctx context.Context) error {
+	err := f.db.disturbed(f.path)
+	if err == nil {
+		return nil
+	}
+	return f.reopen(ctx, err)
 }
 
-func (f *file) flush(context.Context) error {
+// reopen adds to the cause why the file is of no more use, so that the log's first word on it says what to do.
+func (f *file) reopen(ctx context.Context, cause error) error {
+	f.close()
+	if err := f.connect(ctx); err != nil {
+		return fmt.Errorf("%w; %w", cause, err)
+	}
+	return cause
+}
+
+func (f *file) flush(ctx context.Context) error {
 	f.mu.Lock()
 	f.amend()
 	claims, committed := f.touched, f.committed
 	f.touched, f.committed = map[string]claim{}, nil
 	f.mu.Unlock()
 
-	err := f.store.table.save(func(batch []*entry) error {
-		plan := f.journal.plan(batch, f.store.table)
-		if plan.empty() && len(claims) == 0 {
-			return nil
+	err := f.inspect(ctx)
+	if err == nil {
+		err = f.store.table.save(func(batch []*entry) error { return f.write(batch, claims) })
+		if unreadable(err) {
+			err = f.reopen(ctx, err)
 		}
-		f.mapIsStale = true
-		err := guard(func() error {
-			return f.db.Update(func(tx *bolt.Tx) error { return writeChanges(tx, plan, claims) })
-		})
-		if err != nil {
-			if unreadable(err) {
-				f.close()
-			}
-			return fmt.Errorf("%s: %w", f.path, err)
-		}
-		f.journal.commit(plan)
-		return nil
-	})
+	}
 	if err != nil {
 		f.mu.Lock()
 		for name := range claims {
@@ -171,10 +145,22 @@ func (f *file) flush(context.Context) error {
 	return err
 }
 
+func (f *file) write(batch []*entry, claims map[string]claim) error {
+	plan := f.journal.plan(batch, f.store.table)
+	if plan.empty() && len(claims) == 0 {
+		return nil
+	}
+	f.mapIsStale = true
+	if err := f.db.update(func(tx *bolt.Tx) error { return writeChanges(tx, plan, claims) }); err != nil {
+		return fmt.Errorf("%s: %w", f.path, err)
+	}
+	f.journal.commit(plan)
+	return nil
+}
+
 func (f *file) tend(ctx context.Context) error {
-	if now, _ := os.Stat(f.path); !os.SameFile(now, f.opened) {
-		f.close()
-		return fmt.Errorf("%s was removed or replaced", f.path)
+	if err := f.inspect(ctx); err != nil {
+		return err
 	}
 	if f.journal.wasteful(0, f.store.table.size()) && f.store.table.unsaved() == 0 {
 		if err := f.flush(ctx); err != nil {
@@ -183,7 +169,9 @@ func (f *file) tend(ctx context.Context) error {
 	}
 	if f.mapIsStale {
 		f.mapIsStale = false
-		releasePages(f.db)
+		if err := guard(func() error { return releasePages(f.db.DB) }); err != nil {
+			return f.reopen(ctx, fmt.Errorf("%s: %w", f.path, err))
+		}
 	}
 	return nil
 }
@@ -225,7 +213,7 @@ func (f *file) claim(ctx context.Context, request Request) (string, error) {
 
 func (f *file) close() {
 	if f.db != nil {
-		_ = guard(f.db.Close) // Each commit was synced, so nothing depends on this.
+		f.db.close()
 		f.db = nil
 	}
 }

@@ -8,6 +8,6 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-func releasePages(*bolt.DB) {}
+func releasePages(*bolt.DB) error { return nil }
 
 func abandon(handle *os.File) { _ = handle.Close() }

@@ -3,12 +3,17 @@ package store
 import (
 	"bytes"
 	"compress/gzip"
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -124,18 +129,102 @@ func TestLockedFileIsTakenOverWhenFree(t *testing.T) {
 	}
 }
 
-func TestRemovedFileIsWrittenAgain(t *testing.T) {
+// harm is something that is done to an open file. One that is fatal leaves a file that must be moved away.
+type harm struct {
+	do    func(path string) error
+	fatal bool
+}
+
+func overwrite(at int64, content []byte) func(string) error {
+	return func(path string) error {
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err == nil {
+			_, err = file.WriteAt(content, at)
+		}
+		return errors.Join(err, file.Close())
+	}
+}
+
+func harms(t *testing.T) map[string]harm {
+	cut := func(size int) func(string) error {
+		return func(path string) error { return os.Truncate(path, int64(size)) }
+	}
+	page, other := os.Getpagesize(), formatOne(t)
+	return map[string]harm{
+		"removed":           {do: os.Remove},
+		"moved away":        {do: func(path string) error { return os.Rename(path, path+".moved") }},
+		"emptied":           {do: cut(0)},
+		"restored in place": {do: func(path string) error { return os.WriteFile(path, other, 0o600) }},
+		"cut in its header": {do: cut(page), fatal: true},
+		"cut after it":      {do: cut(2 * page), fatal: true},
+		"header zeroed":     {do: overwrite(0, make([]byte, 2*page)), fatal: true},
+		"pages overwritten": {do: overwrite(int64(2*page), bytes.Repeat([]byte{0xAB}, 64*page)), fatal: true},
+	}
+}
+
+func TestAFileThatIsHarmedWhileOpenIsReportedAndWrittenAgain(t *testing.T) {
 	t.Parallel()
-	cfg := inFile(t)
-	s, log := start(t, cfg)
-	s.Put("call", []byte("x"), hour)
-	mustClaim(t, s, ask("call", "1"))
-	require.NoError(t, os.Remove(cfg.File))
-	eventually(t, "it recovers", func() bool { return bytes.Contains([]byte(log.String()), []byte("available again")) })
-	s.Close()
-	s = open(t, cfg)
-	assert.Equal(t, "x", value(s, "call"))
-	assert.Equal(t, "2", mustClaim(t, s, ask("other", "1", "2")))
+	var all sync.WaitGroup // these mostly wait
+	defer all.Wait()
+	for name, h := range harms(t) {
+		for _, busy := range []bool{false, true} {
+			all.Go(func() {
+				t.Run(fmt.Sprint(name, "/busy=", busy), func(t *testing.T) {
+					cfg := inFile(t)
+					s, log := start(t, cfg)
+					s.Put("call", []byte("x"), hour)
+					mustClaim(t, s, ask("call", "1"))
+					waitUntilSaved(t, s, "call")
+					time.Sleep(20 * time.Millisecond) // a file's time moves in steps
+					require.NoError(t, h.do(cfg.File))
+					if busy {
+						s.Put("later", []byte("y"), hour)
+						s.hurry.raise()
+					}
+					eventually(t, "it says so", func() bool { return strings.Contains(log.String(), "level=ERROR") })
+					if h.fatal {
+						assert.Contains(t, log.String(), "move it away")
+						assert.False(t, s.Healthy())
+						assert.Equal(t, "x", value(s, "call"))
+						require.NoError(t, os.Rename(cfg.File, cfg.File+".old"))
+					}
+					eventually(t, "it recovers", s.Healthy)
+					s.Close()
+					assert.NotContains(t, log.String(), "last writes")
+					s = open(t, cfg)
+					assert.Equal(t, "x", value(s, "call"))
+					assert.Equal(t, busy, value(s, "later") == "y")
+					assert.Equal(t, "2", mustClaim(t, s, ask("other", "1", "2")))
+				})
+			})
+		}
+	}
+}
+
+// Harm that comes during a commit passes for our own writing, and bbolt runs into it with its locks held.
+func TestHarmThatIsNotNoticedHangsNothing(t *testing.T) {
+	t.Parallel()
+	for name, h := range harms(t) {
+		for _, step := range []func(*file, context.Context) error{(*file).flush, (*file).tend} {
+			if !h.fatal {
+				continue
+			}
+			path := inFile(t).File
+			s, f := bareFile(t, path)
+			s.Put("call", []byte("x"), hour)
+			require.NoError(t, f.flush(ctx))
+			require.NoError(t, h.do(path))
+			require.NoError(t, f.db.note())
+			err := step(f, ctx)
+			if s.Put("later", nil, hour); err == nil {
+				err = f.flush(ctx)
+			}
+			require.ErrorContains(t, err, "move it away", name)
+			require.NoError(t, os.Remove(path))
+			require.NoError(t, errors.Join(f.connect(ctx), f.flush(ctx)), name)
+			f.close()
+		}
+	}
 }
 
 func TestClaimIsOnDiskWhenItReturns(t *testing.T) {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -8,6 +9,8 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -19,8 +22,32 @@ import (
 	"github.com/mayday/mayday/internal/config"
 )
 
-// documentedUser has the ACL of docs/call-store.md.
-const documentedUser = "user mayday on >secret ~mayday:* +@read +@write +@scripting +@connection +time +info +cluster|shards +cluster|slots -@admin"
+// documentedUser is a line of redis.conf with the ACL that the manual gives.
+func documentedUser(t *testing.T) string {
+	row := regexp.MustCompile("(?m)^\\| ACL \\| `(.*?)` \\|").FindSubmatch(read(t, "../../../docs/call-store.md"))
+	require.NotNil(t, row, "the manual has no ACL")
+	return "user mayday on >secret " + strings.ReplaceAll(string(row[1]), `\|`, "|")
+}
+
+func TestTheManualsACLAllowsAllThatAHostDoesOnACluster(t *testing.T) {
+	t.Parallel()
+	cfg := startCluster(t, documentedUser(t))
+	cfg.Redis.Username, cfg.Redis.Password = "mayday", "secret"
+	survivesRestart(t, cfg)
+	a, b := open(t, cfg), open(t, cfg)
+	assert.True(t, a.First(ctx, "call", hour))
+	assert.False(t, b.First(ctx, "call", hour))
+	require.NoError(t, a.Each(ctx, func(string, []byte) {}))
+
+	// A host gets by without some commands, so only Redis can tell that none was refused.
+	admin := goredis.NewClusterClient(&goredis.ClusterOptions{Addrs: cfg.Redis.Addresses, Protocol: 2})
+	defer admin.Close()
+	require.NoError(t, admin.ForEachMaster(ctx, func(ctx context.Context, node *goredis.Client) error {
+		refused, err := node.Do(ctx, "acl", "log").Slice()
+		assert.Empty(t, refused)
+		return err
+	}))
+}
 
 func becomes(t *testing.T, s *Store, key, want string) {
 	t.Helper()
@@ -243,7 +270,7 @@ func TestTLSAndPassword(t *testing.T) {
 		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}),
 		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
 	newServer(t, "tls-port "+port, "tls-cert-file "+file, "tls-key-file "+file, "tls-auth-clients no",
-		documentedUser).start()
+		documentedUser(t)).start()
 
 	roots := x509.NewCertPool()
 	roots.AddCert(donor.Certificate())
