@@ -33,6 +33,8 @@ type ServeOptions struct {
 	Listen string
 	// Console, if set, is served under /console/ on the admin address.
 	Console http.Handler
+	// Ready, if set, is closed once every address is listening.
+	Ready chan<- struct{}
 }
 
 // Serve runs the SIP hop, the HTTP API, the admin address and the LRF until ctx ends, and then answers the requests that
@@ -99,6 +101,9 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, serve := range serving {
 		group.Go(func() error { return serve(listening) })
+	}
+	if options.Ready != nil {
+		close(options.Ready)
 	}
 	// HTTP outlasts the hop's drain, as a PSAP that answers then still asks the LRF.
 	serveSIP(ctx)

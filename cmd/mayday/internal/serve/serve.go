@@ -6,8 +6,10 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
 	"github.com/mayday/mayday/cmd/mayday/internal/cli"
@@ -48,18 +50,37 @@ func Command() *cobra.Command {
 			}
 			reload = h.ReloadStrict
 		}
-		go reloadOn(cmd.Context(), hangups, reload, h, log)
-		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen, Console: console.New(h, *file)})
+		ready := make(chan struct{})
+		go func() {
+			<-ready
+			tellSystemd(log, daemon.SdNotifyReady, "STATUS=serving")
+			context.AfterFunc(cmd.Context(), func() { tellSystemd(log, daemon.SdNotifyStopping, "STATUS=finishing the calls in set-up") })
+			reloadOn(cmd.Context(), hangups, reload, h, log)
+		}()
+		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen, Console: console.New(h, *file), Ready: ready})
 	}
 	return cmd
 }
 
 func reloadOn(ctx context.Context, hangups <-chan os.Signal, reload func(context.Context) error, h *host.Host, log *slog.Logger) {
 	for range hangups {
+		if ctx.Err() != nil {
+			return
+		}
+		tellSystemd(log, daemon.SdNotifyReloading, "STATUS=reloading", daemon.SdNotifyMonotonicUsec())
 		if err := reload(ctx); err != nil {
 			log.Error("reload failed; the old state goes on serving", "cause", err)
+			tellSystemd(log, daemon.SdNotifyReady, "STATUS=serving the old state, as the last reload failed")
 		} else {
 			log.Info("reloaded", "policy_revision", h.Status().PolicyRevision)
+			tellSystemd(log, daemon.SdNotifyReady, "STATUS=serving")
 		}
+	}
+}
+
+// tellSystemd does nothing unless a service manager has named its socket (sd_notify(3)).
+func tellSystemd(log *slog.Logger, assignments ...string) {
+	if _, err := daemon.SdNotify(false, strings.Join(assignments, "\n")); err != nil {
+		log.Warn("systemd could not be told of the host's state", "cause", err)
 	}
 }
