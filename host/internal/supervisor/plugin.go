@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -147,7 +148,8 @@ func (p *Plugin) supervise(life context.Context, started chan<- error) {
 				backoff = 0
 			}
 		}
-		cause := fmt.Errorf("it is down: %w", err)
+		summary, _, _ := strings.Cut(err.Error(), "\n") // each verdict repeats it, so the plugin's output stays out
+		cause := errors.New("it is down: " + summary)
 		p.down.Store(&cause)
 		p.pid.Store(0)
 		p.log.Error("plugin is down", "cause", err, "restart_in", backoff)

@@ -4,13 +4,10 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"os"
 	"os/exec"
-	"strings"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -55,6 +52,7 @@ func startProcess(ctx context.Context, spec Spec, log *slog.Logger) (*process, e
 		Path: spec.Command.Path, Args: spec.Command.Args, SysProcAttr: childAttributes(),
 		Env: []string{goplugin.EnvUnixSocketDir + "=" + socketDir},
 	}}
+	stderr := &logRelay{log: log, holding: true}
 	config := &goplugin.ClientConfig{
 		HandshakeConfig: goplugin.HandshakeConfig{
 			ProtocolVersion: sdk.ProtocolVersion, MagicCookieKey: sdk.CookieKey, MagicCookieValue: sdk.CookieValue,
@@ -65,7 +63,7 @@ func startProcess(ctx context.Context, spec Spec, log *slog.Logger) (*process, e
 		GRPCDialOptions: []grpc.DialOption{grpc.WithStaticStreamWindowSize(flowWindow), grpc.WithStaticConnWindowSize(flowWindow)},
 		// With any other level go-plugin parses the plugin's log, and a malformed line panics the host.
 		Logger: hclog.New(&hclog.LoggerOptions{Level: hclog.Off, Output: io.Discard}),
-		Stderr: &logRelay{log: log}, SyncStderr: &logRelay{log: log}, SyncStdout: &logRelay{log: log},
+		Stderr: stderr, SyncStderr: &logRelay{log: log}, SyncStdout: &logRelay{log: log},
 	}
 	if spec.Command.SHA256 != "" {
 		digest, _ := hex.DecodeString(spec.Command.SHA256) // checked with the config
@@ -73,12 +71,13 @@ func startProcess(ctx context.Context, spec Spec, log *slog.Logger) (*process, e
 	}
 	p.client = goplugin.NewClient(config)
 	if _, err := p.client.Start(); err != nil {
-		p.kill()
-		return nil, explain(spec.Command.Path, err)
+		return nil, p.failed(explain(spec.Command.Path, err), stderr)
 	}
 	if p.remote, err = p.connect(ctx, spec.Config); err != nil {
-		p.kill()
-		return nil, err
+		return nil, p.failed(err, stderr)
+	}
+	for _, line := range stderr.release() {
+		stderr.text(line)
 	}
 	return p, nil
 }
@@ -106,24 +105,6 @@ func makeSocketDir() (dir string, err error) {
 		}
 	}
 	return dir, err
-}
-
-// explain turns go-plugin's errors into what an operator can act on.
-func explain(path string, err error) error {
-	switch text := err.Error(); {
-	case errors.Is(err, goplugin.ErrChecksumsDoNotMatch):
-		return fmt.Errorf("%s does not have the sha256 that the config pins", path)
-	case strings.Contains(strings.ToLower(text), "incompatible api version"):
-		_, versions, _ := strings.Cut(text, "Plugin version: ")
-		version, _, _ := strings.Cut(versions, ",")
-		return fmt.Errorf("%s speaks plugin protocol %s, and this host speaks %d: build it with the SDK of this release",
-			path, version, sdk.ProtocolVersion)
-	case strings.Contains(text, "Unrecognized remote plugin message"), strings.Contains(text, "exited before we could connect"):
-		return fmt.Errorf("%s gave no handshake: it must call sdk.Serve before it prints anything or exits", path)
-	case strings.Contains(text, "timeout while waiting"):
-		return fmt.Errorf("%s gave no handshake within %v", path, handshakeTimeout)
-	}
-	return err
 }
 
 // kill ends the process now. go-plugin's own way waits without limit on one that is frozen.
