@@ -19,6 +19,7 @@ paths:
         - {name: identity, in: query, description: "The registered public identities, the default one first.", schema: {type: array, items: {type: string}}}
         - {name: trusted, in: query, description: "May the sender assert identity, charging and network-provided location? Absent: true for ecscf and scscf, and for a source among network.trusted_peers.", schema: {type: boolean}}
         - {name: source, in: query, description: "The IP address that the message came from, with or without a port.", schema: {type: string}}
+        - {name: address, in: query, description: "The address that the proxy has on file for the caller, such as 'city=Austin, street=Main, floor=2'. It may also have lat, lon, radius and site. Repeats are joined.", schema: {type: string}}
         - {name: dialog, in: query, description: "The mark of the target or dialog that a later message belongs to.", schema: {type: string}}
         - {name: time, in: query, description: "When the message arrived. Absent: now.", schema: {type: string, format: date-time}}
         - {name: wait, in: query, description: "Milliseconds after which to answer 202 rather than keep the proxy waiting.", schema: {type: integer, minimum: 0, maximum: 65535}}

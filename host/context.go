@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mayday/mayday/host/internal/chain"
+	"github.com/mayday/mayday/internal/address"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -32,6 +34,9 @@ type Context struct {
 	Trusted *bool
 	// Source is the IP address that the message came from, with or without a port.
 	Source string
+	// Address is the one that the proxy has on file for the caller, such as "city=Austin, street=Main, floor=2".
+	// It may also have lat, lon, radius and site.
+	Address string
 	// Dialog is the verdict.Target.Dialog of the call that a later message belongs to.
 	Dialog string
 	// Time defaults to now.
@@ -44,7 +49,7 @@ type Context struct {
 }
 
 var (
-	errUnknownKey  = errors.New("no such key; there are role, registration, roaming, identity, trusted, source, dialog and time")
+	errUnknownKey  = errors.New("no such key; there are role, registration, roaming, identity, trusted, source, address, dialog and time")
 	errBadIdentity = errors.New("the value is not a URI")
 	nonASCII       = regexp.MustCompile(`[[:^ascii:]]+`)
 )
@@ -92,6 +97,8 @@ func (c *Context) set(key, value string) (err error) {
 		c.Identities = append(c.Identities, identity)
 	case "source":
 		c.Source = value
+	case "address":
+		c.Address = strings.TrimPrefix(c.Address+", "+value, ", ")
 	case "dialog":
 		c.Dialog = value
 	case "time":
@@ -110,6 +117,26 @@ func parseBool(text string) (*bool, error) {
 		return nil, fmt.Errorf("%.40q is not true or false", text)
 	}
 	return &value, nil
+}
+
+// input is the message as the chain takes it.
+func (c *Context) input(message *sipmsg.Message, cfg *config.Config) (in chain.Input, warnings []string) {
+	in, warnings = chain.Input{Message: message, Context: c.resolve(cfg), Dialog: c.Dialog}, c.warnings
+	if c.Address == "" {
+		return in, warnings
+	}
+	place, site, err := address.Parse(c.Address)
+	if err != nil {
+		warnings = append(slices.Clip(warnings), "a part of the address from the proxy was left out: "+err.Error())
+	}
+	hasPlace := place.Shape != nil || place.Civic != nil
+	if hasPlace || site != "" {
+		in.OnFile = &sdk.Location{Source: "proxy", Site: site, PSAPs: []sdk.PSAP{}, Tried: []sdk.Attempt{}}
+	}
+	if place.Method = "Wiremap"; hasPlace {
+		in.OnFile.Place = &place
+	}
+	return in, warnings
 }
 
 // resolve fills in the defaults.

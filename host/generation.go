@@ -21,6 +21,7 @@ import (
 	"github.com/mayday/mayday/host/internal/lrf"
 	"github.com/mayday/mayday/host/internal/metrics"
 	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/host/internal/standin"
 	"github.com/mayday/mayday/host/internal/store"
 	"github.com/mayday/mayday/host/internal/supervisor"
 	"github.com/mayday/mayday/internal/config"
@@ -210,6 +211,7 @@ func (h *Host) install(g *generation) {
 	}
 	h.network.Configure(g.Config, psaps, g.Policy.SetHealth)
 	g.Settled = func(call *calls.Call) { h.metrics.Settled(call) }
+	g.StandIns = standin.Numbers{Config: &g.Config.CallbackNumbers, Store: h.store}
 	if g.Calls, g.Marks, g.Ended = h.calls, h.marks, func(*record.Call) {}; !h.options.DryRun {
 		g.Ended, g.Observers = h.recordEnd, h.observers
 		h.observers.Set(g.Plugins)

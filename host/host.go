@@ -15,7 +15,6 @@ import (
 
 	"github.com/mayday/mayday/host/internal/attached"
 	"github.com/mayday/mayday/host/internal/calls"
-	"github.com/mayday/mayday/host/internal/chain"
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/internal/metrics"
@@ -182,9 +181,10 @@ func unreadable(err error) *verdict.Verdict {
 func (h *Host) process(ctx context.Context, message *sipmsg.Message, known *Context) *verdict.Verdict {
 	g := h.acquire()
 	defer g.release()
-	in := chain.Input{Message: message, Context: known.resolve(g.Config), Dialog: known.Dialog, Link: dispatch.LinkIn(ctx)}
+	in, warnings := known.input(message, g.Config)
+	in.Link = dispatch.LinkIn(ctx)
 	o := g.Run(ctx, in)
-	o.Verdict.Warnings = append(o.Verdict.Warnings, known.warnings...)
+	o.Verdict.Warnings = append(o.Verdict.Warnings, warnings...)
 	h.metrics.Count(o)
 	if len(o.Verdict.Degraded) > 0 {
 		h.complaints.Do(func() { h.log.Warn("degraded verdict", "id", o.Verdict.ID, "causes", o.Verdict.Degraded) })
@@ -211,6 +211,9 @@ func (h *Host) Explain(ctx context.Context, message []byte, known Context) Expla
 	}
 	g := h.acquire()
 	defer g.release()
-	o := g.Run(ctx, chain.Input{Message: parsed, Context: known.resolve(g.Config), Dialog: known.Dialog, Dry: true})
+	in, warnings := known.input(parsed, g.Config)
+	in.Dry = true
+	o := g.Run(ctx, in)
+	o.Verdict.Warnings = append(o.Verdict.Warnings, warnings...)
 	return Explanation{Verdict: &o.Verdict, Facts: o.Facts, Decision: o.Decision}
 }

@@ -122,11 +122,15 @@ func inline(t testing.TB, changes string) *operator {
 // process gives the verdict on a message, with a context in the form of the HTTP query.
 func (o *operator) process(m *sipmsg.Message, context string) *verdict.Verdict {
 	o.t.Helper()
+	return o.Process(o.t.Context(), m.Bytes(), contextOf(o.t, context))
+}
+
+func contextOf(t testing.TB, context string) host.Context {
 	query, err := url.ParseQuery(context)
-	require.NoError(o.t, err)
+	require.NoError(t, err)
 	known, err := host.ParseContext(query)
-	require.NoError(o.t, err)
-	return o.Process(o.t.Context(), m.Bytes(), known)
+	require.NoError(t, err)
+	return known
 }
 
 // result is what becomes of a message when nothing fails.

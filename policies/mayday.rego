@@ -20,17 +20,29 @@ else := {"action": "accept", "rule": "probe", "reason": "a neighbour asks whethe
 	names_a_server(input.message.uri)
 }
 
+else := {
+	"action": "pass", "rule": "return_call", "reason": "a call to a callback number",
+	"retarget": returns_to, "callback": from_a_psap,
+} if input.facts.return_call
+
 else := reject(403, "not_emergency", "an E-CSCF takes emergency calls only") if input.context.role == "ecscf"
 
 else := registration if input.facts.registration
 
-else := {"action": "pass", "rule": "psap_callback", "reason": "a listed PSAP calls back", "callback": true} if {
+else := {"action": "pass", "rule": "psap_callback", "reason": "a listed PSAP calls back", "callback": true} if from_a_psap
+
+else := {"action": "pass", "rule": "ordinary", "reason": "not an emergency"}
+
+default from_a_psap := false
+
+from_a_psap if {
 	input.facts.callback
 	some identity in input.caller.identities
 	identity in settings.callback_psaps
 }
 
-else := {"action": "pass", "rule": "ordinary", "reason": "not an emergency"}
+# Such a call goes to the caller for whom the number last stood in, or else to the site's fallback.
+returns_to := object.get(input.facts.return_call, "caller", object.get(input.facts.return_call, "fallback", ""))
 
 call := reject(404, "no_test_target", "test calls have nowhere to go") if {
 	input.facts.emergency.test
@@ -142,6 +154,7 @@ default options := {}
 options := {
 	"privacy": privacy,
 	"callback_number": callback_number,
+	"use_stand_in": use_stand_in,
 	"session_expires": settings.session_expires,
 	"take_publish": settings.take_publish,
 	"assert_service": settings.assert_service,
@@ -169,8 +182,22 @@ callback_number if {
 	object.get(input.context, "registration", "none") == "none"
 }
 
+# A public number stands in where a PBX supplies one, or where a caller at one of the sites has none.
+default use_stand_in := false
+
+use_stand_in if input.facts.location.callback_numbers[0]
+
+use_stand_in if {
+	input.facts.location.site
+	not has_public_number
+}
+
+has_public_number if regex.match(`^(tel|sips?):\+[0-9]`, input.caller.identities[_])
+
 # TS 23.167 annex G
-warnings := [] if startswith(input.caller.identities[_], "tel:")
+warnings := [] if use_stand_in
+
+else := [] if startswith(input.caller.identities[_], "tel:")
 
 else := ["the caller has no tel URI to be called back on"]
 

@@ -184,3 +184,15 @@ test_an_ecscf_answers_a_probe_of_itself if {
 	probe("OPTIONS", "sip:bob@1.example.net") == "reject"
 	probe("INVITE", "sip:ecscf.example.net") == "reject"
 }
+
+at_a_site(identities) := {"caller": {"identities": identities}, "facts": {"location": {"site": "hq"}}}
+
+test_an_extension_gets_a_stand_in if decide(call, at_a_site(["sip:101@office.example"]), {}).use_stand_in
+
+test_a_public_number_needs_no_stand_in if not decide(call, at_a_site(["sip:+12025550111@office.example"]), {}).use_stand_in
+
+returned(known) := decide(request, {"facts": {"return_call": object.union({"number": "+12025550190"}, known)}}, {}).retarget
+
+test_a_callback_reaches_the_caller if returned({"caller": "sip:101@a.example", "fallback": "sip:0@a.example"}) == "sip:101@a.example"
+
+test_a_late_callback_reaches_the_fallback if returned({"fallback": "sip:0@a.example"}) == "sip:0@a.example"

@@ -34,6 +34,8 @@ type Decision struct {
 	Privacy bool `json:"privacy,omitempty"`
 	// CallbackNumber gives a caller without an identity a number that cannot be dialled (TS 23.167 §6.2.2).
 	CallbackNumber bool `json:"callback_number,omitempty"`
+	// UseStandIn asks for one of the callback numbers that a PBX has supplied, or else for one of the caller's site.
+	UseStandIn bool `json:"use_stand_in,omitempty"`
 	// StandIn is the public number, such as "+12025550190", that the host holds for a caller who has none.
 	// The PSAP sees it as the caller's, and a call to it reaches the caller.
 	StandIn string `json:"stand_in,omitempty"`
@@ -43,6 +45,8 @@ type Decision struct {
 	TakePublish bool `json:"take_publish,omitempty"`
 	// Callback accepts the request as a PSAP calling back.
 	Callback bool `json:"callback,omitempty"`
+	// Retarget is the new Request-URI of a request that passes, as for a call to a callback number.
+	Retarget string `json:"retarget,omitempty"`
 	// AssertService puts the emergency ICSI into P-Asserted-Service.
 	AssertService bool `json:"assert_service,omitempty"`
 	// ResourcePriority is the value for Resource-Priority, such as "esnet.1" (RFC 7135).

@@ -17,6 +17,8 @@ type Facts struct {
 	Registration *Registration `json:"registration,omitempty"`
 	Access       *Access       `json:"access,omitempty"`
 	Location     *Location     `json:"location,omitempty"`
+	// ReturnCall is set by the host for a call to one of its callback numbers.
+	ReturnCall *ReturnCall `json:"return_call,omitempty"`
 	// Custom holds other plugins' own facts, as JSON by name.
 	Custom map[string]json.RawMessage `json:"custom,omitempty"`
 }
@@ -44,6 +46,16 @@ type Registration struct {
 	Expires int `json:"expires,omitempty"`
 }
 
+// ReturnCall is a call to a public number that stands in for emergency callers who have none.
+type ReturnCall struct {
+	Number string `json:"number"`
+	Site   string `json:"site,omitempty"`
+	// Caller is the URI of the one for whom it last stood in, while that is remembered.
+	Caller string `json:"caller,omitempty"`
+	// Fallback is the site's URI for a call that matches no caller.
+	Fallback string `json:"fallback,omitempty"`
+}
+
 // Access is the network through which the caller is attached.
 type Access struct {
 	// Type is the access type or class in upper case, such as "3GPP-E-UTRAN-FDD".
@@ -64,13 +76,16 @@ type Access struct {
 
 // Location is where the caller is, and who answers there.
 type Location struct {
-	// Source names the source that was used, or is empty when none gave a result.
+	// Source names the source that was used, or is empty when none gave a result. Before any plugin has
+	// answered, "proxy" marks a Place and a Site that the proxy has handed over.
 	Source string `json:"source,omitempty"`
 	// Place is the best place known. On a later message of a call it replaces the stored one.
 	Place *pidf.Location `json:"place,omitempty"`
 	// Site is the operator's name for the office or building that the caller's line or subscription belongs to.
 	// It chooses the callback numbers and who is notified.
 	Site string `json:"site,omitempty"`
+	// CallbackNumbers are those that a trusted PBX has supplied in the caller's address.
+	CallbackNumbers []string `json:"callback_numbers,omitempty"`
 	// PSAPs serve that place, the best first.
 	PSAPs []PSAP `json:"psaps"`
 	// Tried lists each source that was tried, in order.

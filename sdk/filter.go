@@ -55,7 +55,7 @@ const (
 	Private
 	// Marked tells that the decision has Callback, AssertService, ResourcePriority or NENAIdentifiers.
 	Marked
-	// Numbered tells that the target has a Reference, or the decision has CallbackNumber.
+	// Numbered tells that the target has a Reference, or the decision has CallbackNumber or StandIn.
 	Numbered
 	// Timed tells that the decision has SessionExpires.
 	Timed

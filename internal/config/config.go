@@ -37,20 +37,21 @@ type Config struct {
 	Listen   string        `yaml:"listen"`
 	Deadline time.Duration `yaml:"deadline"`
 	// CallTTL is how long a call is kept after its last message, should its end never be seen.
-	CallTTL  time.Duration     `yaml:"call_ttl"`
-	StateDir string            `yaml:"state_dir"`
-	API      API               `yaml:"api"`
-	SIP      SIP               `yaml:"sip"`
-	Limits   Limits            `yaml:"limits"`
-	Network  Network           `yaml:"network"`
-	Numbers  sos.Numbers       `yaml:"numbers"`
-	Routing  Routing           `yaml:"routing"`
-	Policy   Policy            `yaml:"policy"`
-	Plugins  map[string]Plugin `yaml:"plugins"`
-	Store    Store             `yaml:"store"`
-	LRF      LRF               `yaml:"lrf"`
-	Record   Record            `yaml:"record"`
-	Console  Console           `yaml:"console"`
+	CallTTL         time.Duration     `yaml:"call_ttl"`
+	StateDir        string            `yaml:"state_dir"`
+	API             API               `yaml:"api"`
+	SIP             SIP               `yaml:"sip"`
+	Limits          Limits            `yaml:"limits"`
+	Network         Network           `yaml:"network"`
+	Numbers         sos.Numbers       `yaml:"numbers"`
+	Routing         Routing           `yaml:"routing"`
+	CallbackNumbers CallbackNumbers   `yaml:"callback_numbers"`
+	Policy          Policy            `yaml:"policy"`
+	Plugins         map[string]Plugin `yaml:"plugins"`
+	Store           Store             `yaml:"store"`
+	LRF             LRF               `yaml:"lrf"`
+	Record          Record            `yaml:"record"`
+	Console         Console           `yaml:"console"`
 
 	// Certificates has each file of them that the host itself has loaded.
 	Certificates []Certificate `yaml:"-"`
@@ -107,10 +108,11 @@ func parse(file string, text []byte) (*Config, error) {
 	config := &Config{
 		File: file, Version: version, Role: sdk.Standalone, Listen: "127.0.0.1:8112",
 		Deadline: time.Second, CallTTL: 4 * time.Hour,
-		Limits:  Limits{MessageBytes: 256 << 10, Headers: 256, OrdinaryInFlight: 64, SenderCalls: 500, SenderBytes: 8 << 20},
-		Routing: Routing{AnswerTimeout: 2 * time.Second, RingTimeout: 30 * time.Second, ProbeInterval: 10 * time.Second},
-		SIP:     SIP{DrainTimeout: time.Minute},
-		Policy:  Policy{Settings: defaultSettings},
+		Limits:          Limits{MessageBytes: 256 << 10, Headers: 256, OrdinaryInFlight: 64, SenderCalls: 500, SenderBytes: 8 << 20},
+		Routing:         Routing{AnswerTimeout: 2 * time.Second, RingTimeout: 30 * time.Second, ProbeInterval: 10 * time.Second},
+		CallbackNumbers: CallbackNumbers{Keep: 3 * time.Hour},
+		SIP:             SIP{DrainTimeout: time.Minute},
+		Policy:          Policy{Settings: defaultSettings},
 	}
 	if err := (sdk.Config{File: file, Settings: text}).Decode(config); err != nil {
 		return nil, placePluginKeys(err)
@@ -159,6 +161,7 @@ func (config *Config) check(c *checker) {
 	config.Routing.check(c)
 	config.Policy.check(c, &config.Routing)
 	config.checkPlugins(c)
+	config.CallbackNumbers.check(c, config)
 	config.Store.check(c)
 	config.LRF.check(c)
 	config.Record.check(c)

@@ -1,13 +1,16 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"os"
 	"slices"
 	"strings"
 
+	"github.com/mayday/mayday/internal/trunk"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
+	"github.com/mayday/mayday/sdk/sos"
 )
 
 // Peer is what one PSAP, E-CSCF or gateway needs that others do not.
@@ -17,23 +20,58 @@ type Peer struct {
 	// Username and the password answer its digest challenge.
 	Username     string `yaml:"username"`
 	PasswordFile string `yaml:"password_file"`
+	// Form is nil for a peer that takes requests as the standards have them.
+	Form *trunk.Form `yaml:"form"`
 
 	Password string `yaml:"-"`
 }
 
-// Peer returns the settings of a target, with those of its next hop where it has none of its own.
+// Peer returns the settings of a target. Where it has none of its own, those of its next hop hold, and then those
+// of that one's server.
 func (r *Routing) Peer(target, nextHop string) Peer {
 	if len(r.peers) == 0 {
 		return Peer{}
 	}
-	peer, gateway := r.peers[sipmsg.ParseURI(target).Identity()], r.peers[sipmsg.ParseURI(nextHop).Identity()]
-	if peer.Location == "" {
-		peer.Location = gateway.Location
-	}
-	if peer.Username == "" {
-		peer.Username, peer.Password = gateway.Username, gateway.Password
+	peer := r.peers[sipmsg.ParseURI(target).Identity()]
+	for _, gateway := range []Peer{r.peers[sipmsg.ParseURI(nextHop).Identity()], r.peers[serverOf(nextHop)]} {
+		peer.Location, peer.Form = cmp.Or(peer.Location, gateway.Location), cmp.Or(peer.Form, gateway.Form)
+		if peer.Username == "" {
+			peer.Username, peer.Password = gateway.Username, gateway.Password
+		}
 	}
 	return peer
+}
+
+func serverOf(text string) string {
+	uri := sipmsg.ParseURI(text)
+	uri.User = ""
+	return uri.Identity()
+}
+
+// RouteFacts returns what a form can know of a call without knowing the caller. The emergency may be nil.
+func (config *Config) RouteFacts(target string, emergency *sos.Match) trunk.Facts {
+	user, _, _ := strings.Cut(sipmsg.ParseURI(target).User, ";")
+	facts := trunk.Facts{trunk.Target: sipmsg.Unescape(user)}
+	if emergency != nil {
+		facts[trunk.Service], facts[trunk.Dialled] = string(emergency.Service), config.numberFor(emergency)
+	}
+	return facts
+}
+
+// numberFor returns the local number that was dialled, or else the lowest one for the service or a more general one.
+func (config *Config) numberFor(emergency *sos.Match) string {
+	local := config.Numbers.Local
+	if local[emergency.Number] != "" {
+		return emergency.Number
+	}
+	for service := emergency.Service; service != ""; service = service.Parent() {
+		for _, number := range slices.Sorted(maps.Keys(local)) {
+			if local[number] == service {
+				return number
+			}
+		}
+	}
+	return ""
 }
 
 func (r *Routing) checkPeers(c *checker) {
@@ -58,6 +96,9 @@ func (r *Routing) checkPeers(c *checker) {
 			if peer.Password = strings.TrimRight(strings.TrimPrefix(string(content), "\ufeff"), "\r\n"); err != nil {
 				c.fail(key+".password_file", "%v", err)
 			}
+		}
+		if peer.Form != nil {
+			peer.Form.Check(func(field string, err error) { c.fail(key+".form."+field, "%v", err) })
 		}
 		r.peers[identity] = peer
 	}

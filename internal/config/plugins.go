@@ -50,7 +50,7 @@ func placePluginKeys(err error) error {
 			return `unknown key "location": it belongs under plugins, or under routing.peers.NAME`
 		case slices.Contains(InBinary, key):
 			return fmt.Sprintf("unknown key %q: it belongs under plugins", key)
-		case slices.Contains([]string{"boundaries", "cells", "lines", "columns", "civic", "default_location", "add_location", "lis", "lost"}, key):
+		case slices.Contains([]string{"boundaries", "cells", "lines", "subscribers", "columns", "civic", "default_location", "add_location", "lis", "lost"}, key):
 			return fmt.Sprintf("unknown key %q: it belongs under plugins.location.settings", key)
 		}
 		return complaint

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mayday/mayday/internal/trunk"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
@@ -106,6 +107,14 @@ type Way struct {
 	Route []string
 	// RequestURI is set when the target's URI takes the place of the service URN.
 	RequestURI string
+	// Form is that of the target or its next hop, if either has one.
+	Form *trunk.Form
+}
+
+// NeedsRoute tells whether a request with this Request-URI needs the Route header. A carrier that wants a number
+// at its own server there expects none.
+func (w Way) NeedsRoute(requestURI string) bool {
+	return w.Form == nil || len(w.Route) > 1 || serverOf(requestURI) != serverOf(w.Route[0])
 }
 
 // RouteHeader returns the value of the Route header that leads this way.
@@ -160,6 +169,7 @@ func (r *Routing) Resolve(target sdk.Target) (Way, error) {
 		uri.Params, uri.Headers = uri.Params.Without("lr"), ""
 		way.RequestURI = uri.String()
 	}
+	way.Form = r.Peer(target.URI, way.Route[0]).Form
 	for i, hop := range way.Route {
 		way.Route[i] = loose(hop)
 	}

@@ -31,6 +31,11 @@ func (config *Config) Warnings(named Named) []string {
 	config.warnOfNumbers(c)
 	config.Policy.Settings.warnOfLists(c)
 	config.Routing.warnOfPSAPs(c, named.PSAPs)
+	for _, site := range config.CallbackNumbers.All() {
+		if site.Fallback == "" {
+			c.fail("callback_numbers.sites."+site.Name, "it has no fallback, so a PSAP that calls back late reaches nobody")
+		}
+	}
 	if !named.Others {
 		config.warnOfNames(c, named)
 	}
@@ -148,7 +153,9 @@ func (config *Config) warnOfNames(c *checker, named Named) {
 		}
 	}
 	for _, uri := range slices.Sorted(maps.Keys(r.Peers)) {
-		warnOfURI("routing.peers."+uri, uri)
+		if !slices.ContainsFunc(targets, func(target string) bool { return serverOf(target) == sipmsg.ParseURI(uri).Identity() }) {
+			warnOfURI("routing.peers."+uri, uri)
+		}
 	}
 	for i, uri := range r.URIInRequest {
 		warnOfURI(fmt.Sprint("routing.uri_in_request.", i), uri)

@@ -72,6 +72,11 @@ func choose(wishes []sipmsg.Address, registered []string) []string {
 func isTel(uri string) bool { return sipmsg.ParseURI(uri).Scheme == "tel" }
 
 func (p *plugin) shownTo(target sdk.Target, identities []string, r *sdk.Request) []string {
+	if number := r.Decision.StandIn; strings.HasPrefix(number, "+") {
+		identities = []string{"tel:" + number}
+	} else if number != "" {
+		identities = []string{"tel:" + number + ";phone-context=" + p.network}
+	}
 	if len(identities) == 0 && r.Decision.CallbackNumber && target.Hop != sdk.HopECSCF {
 		identities = []string{p.callbackNumber(r.Message)}
 	}

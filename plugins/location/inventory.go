@@ -1,11 +1,13 @@
 package location
 
 import (
+	"fmt"
 	"iter"
 	"slices"
 	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/boundary"
+	"github.com/mayday/mayday/plugins/location/internal/civic"
 	"github.com/mayday/mayday/plugins/location/internal/geo"
 	"github.com/mayday/mayday/plugins/location/internal/receipt"
 	"github.com/mayday/mayday/plugins/location/internal/table"
@@ -15,7 +17,7 @@ import (
 )
 
 func (p *plugin) receipts() receipt.List {
-	return slices.Concat(p.boundaries.Receipts, p.cells.Receipts, p.lines.Receipts)
+	return slices.Concat(p.boundaries.Receipts, p.cells.Receipts, p.lines.Receipts, p.subscribers.Receipts)
 }
 
 func (p *plugin) data(configFile string) []sdk.Dataset {
@@ -28,7 +30,7 @@ func (p *plugin) data(configFile string) []sdk.Dataset {
 
 // psaps lists the URIs and the names in the local data, each once.
 func (p *plugin) psaps() (uris, names []string) {
-	uris = slices.Concat(p.cells.PSAPs(), p.lines.PSAPs())
+	uris = slices.Concat(p.cells.PSAPs(), p.lines.PSAPs(), p.subscribers.PSAPs())
 	for _, b := range p.boundaries.All {
 		uris, names = append(uris, b.URI), append(names, b.Name)
 	}
@@ -44,7 +46,8 @@ func (p *plugin) psaps() (uris, names []string) {
 
 // warnings adds what only the files together can show to those of each one.
 func (p *plugin) warnings() []string {
-	return slices.Concat(p.doubts, p.receipts().Warnings(), checkFit(p, "cells", p.cells.All()), checkFit(p, "lines", p.lines.All()))
+	return slices.Concat(p.doubts, p.receipts().Warnings(), checkFit(p, "cells", p.cells.All()), checkFit(p, "lines", p.lines.All()),
+		checkFit(p, "subscribers", p.subscribers.All()), p.checkAddresses())
 }
 
 // checkFit warns of a table that has no position in any boundary. That catches swapped coordinates that are both under 90°.
@@ -77,4 +80,29 @@ func checkFit[ID any](p *plugin, kind string, sites iter.Seq2[ID, table.Site]) [
 		return []string{"none of the " + kind + " lies in a boundary for sos, so their calls go to the default PSAP"}
 	}
 	return nil
+}
+
+// checkAddresses warns of subscribers who have an address alone, and no rule for it.
+func (p *plugin) checkAddresses() []string {
+	const sample = 10_000
+	if p.servers.LoST != nil || p.servers.LRF != nil || len(p.rules)+len(p.boundaries.All) == 0 {
+		return nil // a server maps them, or all calls go to one carrier
+	}
+	seen, unmapped, example := 0, 0, ""
+	for _, site := range p.subscribers.All() {
+		address := site.Place.Civic
+		if site.PSAP == "" && site.Place.Shape == nil && len(p.rules.Find(civic.Fold(address), sos.Any)) == 0 {
+			unmapped, example = unmapped+1, max(example, address["A3"])
+		}
+		if seen++; seen == sample {
+			break
+		}
+	}
+	if unmapped == 0 {
+		return nil
+	}
+	if example != "" {
+		example = fmt.Sprintf(", as in %.40q", example)
+	}
+	return []string{fmt.Sprintf("%d of %d subscribers looked at have no position and match no civic rule%s, so their calls go to the default PSAP", unmapped, seen, example)}
 }

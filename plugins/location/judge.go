@@ -26,6 +26,8 @@ const (
 	lisRank
 	coarseRank
 	staleRank
+	// onFileRank is that of an address that the operator has for the caller, who may be elsewhere.
+	onFileRank
 	vagueRank
 	defaultRank
 )

@@ -25,8 +25,11 @@ type plugin struct {
 	rules       civic.Rules
 	cells       *table.Cells
 	lines       *table.Lines
-	fallback    *pidf.Location
-	servers     *settings.Servers
+	subscribers *table.Subscribers
+	// identityFirst puts a subscriber's own row before that of the subnet.
+	identityFirst bool
+	fallback      *pidf.Location
+	servers       *settings.Servers
 	// doubts are the warnings on the settings.
 	doubts       []string
 	certificates []sdk.Dataset
@@ -57,11 +60,12 @@ func load(config sdk.Config) (*plugin, error) {
 		return nil, err
 	}
 	p := &plugin{network: config.Network, addLocation: s.AddLocation.Value, addFirst: s.AddFirst, limits: s.Quality.Value}
-	var errs [6]error
+	var errs [7]error
 	var files sync.WaitGroup
 	files.Go(func() { p.boundaries, errs[0] = boundary.Load(s.BoundaryFiles()) })
 	files.Go(func() { p.cells, errs[1] = table.LoadCells(s.CellFiles(), s.CellOptions()) })
 	files.Go(func() { p.lines, errs[2] = table.LoadLines(s.LineFiles()) })
+	files.Go(func() { p.subscribers, errs[6] = table.LoadSubscribers(s.SubscriberFiles(), s.CountryCode.Value) })
 	p.rules, errs[3] = s.Rules()
 	p.fallback, errs[4] = s.Default()
 	p.servers, errs[5] = s.Servers()
@@ -70,6 +74,7 @@ func load(config sdk.Config) (*plugin, error) {
 		return nil, err
 	}
 	p.doubts, p.certificates = s.Warnings, s.Certificates()
+	p.identityFirst = s.SubscriberOrder.Value == settings.IdentityFirst
 	return p, nil
 }
 

@@ -84,11 +84,14 @@ func (s *search) first() sdk.Result {
 	if s.servers.LIS != nil && s.asECSCF {
 		s.enqueue(finding{rank: lisRank, ask: s.askLIS})
 	}
+	onFile := s.lookUpOnFile()
+	s.judge(onFile)
 	if s.fallback != nil {
 		s.enqueue(finding{Attempt: sdk.Attempt{Source: fromDefault}, places: []pidf.Location{*s.fallback}, rank: defaultRank})
 	}
 	s.locate()
 	s.listUnneeded()
+	s.location.Site = s.siteOf(onFile)
 	result := sdk.Result{Facts: sdk.Facts{Access: s.accessFact(), Location: &s.location}, Warnings: s.warnings()}
 	if s.asECSCF {
 		result.WantApply = len(saved.Contacts) > 0 || hasPlaceToAdd(&s.location)
@@ -103,6 +106,9 @@ func (s *search) first() sdk.Result {
 // message, or against an uncertainty that is known from before.
 func (s *search) gather(known float64) {
 	values, references := conveyed(s.request.Message)
+	if s.request.Context.Trusted && s.request.Traits.Has(sdk.Initial) {
+		s.location.CallbackNumbers = suppliedNumbers(values)
+	}
 	s.finest = min(known, s.finestOf(values), s.finestOf(s.sites))
 	s.queue = make([]finding, 0, len(values)+len(s.sites)+1)
 	s.judge(values)
@@ -135,7 +141,7 @@ func (s *search) locate() {
 }
 
 func (s *search) take(place *pidf.Location, f *finding) {
-	s.location.Place, s.located = place, f.rank < staleRank
+	s.location.Place, s.located = place, f.rank < staleRank || f.rank == onFileRank
 }
 
 func (s *search) credit(f *finding) {

@@ -18,7 +18,7 @@ const wrongWidth = "the cell's id has the wrong width"
 // lookUpSites finds the cells and lines in the tables, in the order of the entries.
 func (s *search) lookUpSites() (findings []finding) {
 	add := func(e *access.Entry, f finding, site table.Site, known bool) {
-		if f.rank, f.psap = siteRank, site.PSAP; e.FromNetwork {
+		if f.rank, f.psap, f.siteName = siteRank, site.PSAP, site.Name; e.FromNetwork {
 			f.Source = networkPrefix + f.Source
 		}
 		if !known {

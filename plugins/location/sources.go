@@ -16,17 +16,20 @@ import (
 
 // The names of the sources.
 const (
-	fromValue     = "value"
-	fromGeoURI    = "geo_uri"
-	fromECall     = "ecall"
-	fromReference = "reference"
-	fromCell      = "cell"
-	fromLine      = "line"
-	fromLIS       = "lis"
-	fromDefault   = "default"
-	fromLoST      = "lost"
-	fromLRF       = "lrf"
-	networkPrefix = "network_"
+	fromValue      = "value"
+	fromGeoURI     = "geo_uri"
+	fromECall      = "ecall"
+	fromReference  = "reference"
+	fromCell       = "cell"
+	fromLine       = "line"
+	fromSubnet     = "subnet"
+	fromSubscriber = "subscriber"
+	fromProxy      = "proxy"
+	fromLIS        = "lis"
+	fromDefault    = "default"
+	fromLoST       = "lost"
+	fromLRF        = "lrf"
+	networkPrefix  = "network_"
 )
 
 // The outcomes of an attempt.
@@ -56,6 +59,8 @@ type finding struct {
 	places []pidf.Location
 	psap   string
 	site   string // names the cell or line that was found
+	// siteName is the operator's for the office or building.
+	siteName string
 	// ask stands for a server that has not been asked yet.
 	ask func() finding
 

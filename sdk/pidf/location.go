@@ -9,6 +9,8 @@ type Location struct {
 	Shape *Shape `json:"shape,omitempty"`
 	// Civic maps the elements of RFC 5139 ("country", "A1", "RD", ...) to their values.
 	Civic map[string]string `json:"civic,omitempty"`
+	// ELIN is the text of the element of that name, in which some PBXs list callback numbers. It is read, and never written.
+	ELIN string `json:"-"`
 	// Method says how the place was found, such as "GPS", "Cell" or "Default".
 	Method string `json:"method,omitempty"`
 	// Timestamp is when the place held, as an XML dateTime: in UTC, or without a zone if the sender gave none.

@@ -130,7 +130,7 @@ func (r *reader) readInfo(info node, holder rank, about Location) {
 			if current.Civic != nil {
 				flush()
 			}
-			current.Civic = readCivic(n)
+			current.Civic, current.ELIN = readCivic(n), n.child("ELIN").token()
 		default:
 			if current.Shape != nil {
 				flush()

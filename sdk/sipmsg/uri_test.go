@@ -22,3 +22,13 @@ func TestAnIdentitysParametersAreItsURIs(t *testing.T) {
 	assert.Equal(t, []Address{{URI: "sip:+431@example.net;user=phone"}, {URI: "tel:1;phone-context=+43"}}, headers.Addresses("P-Asserted-Identity"))
 	assert.Equal(t, "sip:+431@example.net", headers.Addresses("Contact")[0].URI)
 }
+
+func TestSplitNumber(t *testing.T) {
+	for number, want := range map[string][2]string{
+		"+12025550111": {"1", "2025550111"}, "+442079460000": {"44", "2079460000"}, "+35315550100": {"353", "15550100"},
+		"+390655501000": {"39", "0655501000"}, "2025550111": {"", "2025550111"}, "+112": {"", "+112"}, "": {},
+	} {
+		code, national := SplitNumber(number)
+		assert.Equal(t, want, [2]string{code, national}, number)
+	}
+}

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/host/internal/hunt"
+	"github.com/mayday/mayday/host/internal/standin"
+	"github.com/mayday/mayday/internal/trunk"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
@@ -59,6 +61,13 @@ type Call struct {
 	Chats []string `json:"chats,omitempty"`
 	// Onward is the host and port to which the hop sends the caller's later requests.
 	Onward string `json:"onward,omitempty"`
+	// Shown has, by target, how its next hop's form names the two ends. Dialled is the URI in the caller's own To.
+	Shown   map[int]trunk.Shown `json:"shown,omitempty"`
+	Dialled string              `json:"dialled,omitempty"`
+	// Raise is added to the CSeq of the caller's requests, for the challenges that were answered inside the dialog.
+	Raise int `json:"raise,omitempty"`
+	// Loan is that of Decision.StandIn, until the call ends.
+	Loan *standin.Loan `json:"loan,omitempty"`
 	// Others are the further dialogs that the call has had.
 	Others []Other `json:"others,omitempty"`
 	// Observed is set if a plugin observes the call.

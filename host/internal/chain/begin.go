@@ -126,7 +126,7 @@ func (r *run) newCall() *calls.Call {
 	m := r.in.Message
 	call := &calls.Call{
 		ID: r.Verdict.ID, Trusted: r.in.Context.Trusted, Emergency: r.Facts.Emergency, Registration: r.Facts.Registration,
-		Decision: r.Decision, Started: r.started, CallID: m.Get("Call-ID"),
+		Decision: r.Decision, Started: r.started, CallID: m.Get("Call-ID"), Loan: r.loan,
 	}
 	call.CSeq, call.Method = m.CSeq()
 	if r.bare {
@@ -148,6 +148,7 @@ func (r *run) remember() {
 		call.Caller = calls.Party{Address: m.Get("From"), Contact: contact(m), CSeq: call.CSeq, Route: m.List("Record-Route")}
 	}
 	r.keepPlace(call)
+	r.keepShown(call)
 	r.tellDecided(call)
 	if err := r.Calls.Put(r.key, call, r.firstTTL()); err != nil {
 		r.degrade("store", err)

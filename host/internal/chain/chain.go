@@ -19,21 +19,24 @@ import (
 	"github.com/mayday/mayday/host/internal/mark"
 	"github.com/mayday/mayday/host/internal/observe"
 	"github.com/mayday/mayday/host/internal/record"
+	"github.com/mayday/mayday/host/internal/standin"
 	"github.com/mayday/mayday/host/internal/supervisor"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/policy"
+	"github.com/mayday/mayday/internal/trunk"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
 // Chain is one config with its policy and plugins.
 type Chain struct {
-	Config  *config.Config
-	Policy  *policy.Policy
-	Plugins []*supervisor.Plugin
-	Calls   *calls.Table
-	Marks   *mark.Keys
+	Config   *config.Config
+	Policy   *policy.Policy
+	Plugins  []*supervisor.Plugin
+	Calls    *calls.Table
+	Marks    *mark.Keys
+	StandIns standin.Numbers
 	// Ended is told of each emergency call once, and must not block.
 	Ended func(*record.Call)
 	// Settled is told of a call when it is answered, or ends without an answer. It must not block, or keep the call.
@@ -52,6 +55,8 @@ type Input struct {
 	Context sdk.Context
 	// Dialog is the mark that came back with a later message of a call.
 	Dialog string
+	// OnFile is the address that the proxy has for the caller, or nil.
+	OnFile *sdk.Location
 	// Dry leaves no trace: nothing is stored or reserved.
 	Dry bool
 	// Link is nil unless the carrier drives the hunt.
@@ -91,6 +96,11 @@ type run struct {
 	// key is that of the stored call, and instance what it has beyond the Call-ID and the tag.
 	key      string
 	instance uint32
+	// loan is that of the callback number.
+	loan *standin.Loan
+	// shown has how each target's form names the two ends in a first request, and ends how a later message is to.
+	shown map[int]trunk.Shown
+	ends  *trunk.Shown
 	// chats are the keys of the chat that a MESSAGE belongs to.
 	chats []string
 	// chatAnswered tells that the first target has taken an earlier message of it.
@@ -140,7 +150,7 @@ func (c *Chain) try(ctx context.Context, in Input, bare bool) *Outcome {
 	if e := r.Facts.Emergency; e != nil {
 		r.Verdict.Service = e.Service.URN()
 	}
-	r.Verdict.SuppressServices = r.Facts.Emergency != nil || r.Decision.Callback
+	r.Verdict.SuppressServices = r.Facts.Emergency != nil || r.Decision.Callback || r.Facts.ReturnCall != nil && r.Decision.Retarget != ""
 	r.Timings.Total = time.Since(r.started)
 	return &r.Outcome
 }

@@ -24,7 +24,7 @@ func (r *run) decide() {
 	// Policy always gets its share, and for an emergency all the time that is left: a host that stalls under
 	// load must not lose a PSAP that it has already found.
 	timeout := r.Config.Deadline * (decideBy - inspectBy) / 100
-	if r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Facts.Callback {
+	if r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Facts.Callback || r.Facts.ReturnCall != nil {
 		timeout = max(timeout, time.Until(r.by(decideBy)))
 	}
 	decision, err := r.Policy.Decide(&sdk.Request{Message: r.in.Message, Context: r.in.Context, Facts: r.Facts}, timeout)
@@ -44,10 +44,14 @@ func (r *run) decide() {
 // failSafe stands in for a policy that gave no usable decision. It never turns a live call away.
 func (r *run) failSafe() {
 	r.Decision = sdk.Decision{Action: sdk.Pass, Rule: failSafeRule, Reason: "a step failed"}
+	if call := r.Facts.ReturnCall; call != nil && r.Facts.Emergency == nil {
+		r.Decision.Retarget = cmp.Or(call.Caller, call.Fallback)
+	}
 	if r.Facts.Emergency == nil {
 		return
 	}
 	r.Decision.Action = sdk.Route
+	r.Decision.UseStandIn = r.Facts.Location != nil && (r.Facts.Location.Site != "" || r.Facts.Location.CallbackNumbers != nil)
 	r.Decision.Privacy = r.in.Message.AsksPrivacy() && r.Config.Policy.Settings.GrantPrivacy
 	if !r.traits.Has(sdk.AsECSCF) && !r.Facts.Emergency.Test {
 		for _, uri := range r.Config.Routing.ECSCFs {

@@ -21,8 +21,11 @@ func (r *run) first(ctx context.Context) {
 	if m.Method != "REGISTER" {
 		evident = r.Config.Numbers.Match(m.URI)
 	}
-	if !r.admit(evident != nil) {
+	if !r.admit(evident != nil || r.callsListedNumber()) {
 		return
+	}
+	if evident == nil {
+		r.findReturnCall(ctx)
 	}
 	if evident != nil && m.Method == "MESSAGE" {
 		defer r.joinChat(evident)()
@@ -39,6 +42,9 @@ func (r *run) first(ctx context.Context) {
 
 // weigh has the plugins establish the facts, and policy decide on them.
 func (r *run) weigh(ctx context.Context, evident *sos.Match) {
+	if evident != nil {
+		r.Facts.Location = r.in.OnFile
+	}
 	if evident != nil && r.in.Message.URI == evident.Service.URN() {
 		// The canonical URN leaves nothing to detect, so the plugins that want emergencies need not wait for that.
 		r.Facts.Emergency = evident
@@ -72,7 +78,7 @@ func (r *run) conclude(ctx context.Context) {
 
 	r.Verdict.Rule, r.Verdict.Reason = r.Decision.Rule, r.Decision.Reason
 	r.Verdict.Warnings = slices.Concat(r.Decision.Warnings, r.Verdict.Warnings)
-	r.Decided = r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Decision.Callback
+	r.Decided = r.Facts.Emergency != nil || r.Facts.Registration != nil || r.Decision.Callback || r.Facts.ReturnCall != nil
 	if r.Verdict.Action == verdict.Respond {
 		if r.Facts.Emergency != nil && !r.in.Dry {
 			call := r.newCall()
@@ -118,7 +124,11 @@ func (r *run) carryOut(ctx context.Context) bool {
 		}
 		r.respond(reply)
 	default:
+		if r.retarget() {
+			break
+		}
 		r.reserve(ctx, r.Decision.Targets)
+		r.lendNumber(ctx)
 		r.forward(ctx)
 	}
 	return true

@@ -33,6 +33,9 @@ func (r *run) forward(ctx context.Context) {
 	}
 	for i, traits := range perTarget {
 		edited := r.edit(i, traits)
+		if r.showEnds(edited); r.Decision.Retarget != "" && r.traits.Has(sdk.Initial) {
+			edited.SetURI(r.Decision.Retarget)
+		}
 		if r.ways != nil {
 			r.Verdict.Targets = append(r.Verdict.Targets, r.route(i, edited))
 		} else if t := Diff(r.in.Message, edited); t.URI != "" || t.Remove != nil || t.Add != nil || t.Body != nil {
@@ -79,8 +82,13 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 		to.Params = to.Params.Without("tag")
 		edited.Set("To", to.String())
 	}
+	if way.Form != nil {
+		r.applyForm(i, way.Form, edited)
+	}
 	t := Diff(r.in.Message, edited)
-	t.Add = append(t.Add, verdict.Header{Name: "Route", Value: way.RouteHeader()})
+	if way.NeedsRoute(edited.URI) {
+		t.Add = append(t.Add, verdict.Header{Name: "Route", Value: way.RouteHeader()})
+	}
 	t.NextHop, t.Hop, t.Destination = way.Route[0], way.Hop, target.URI
 	if r.Facts.Emergency != nil {
 		t.Dialog = r.Marks.Sign(
@@ -104,6 +112,7 @@ func (r *run) route(i int, edited *sipmsg.Message) verdict.Target {
 func (r *run) follow(traits sdk.Traits) *verdict.Follow {
 	// Only its response tells that a BYE has ended the call, or who has taken a message.
 	follow := &verdict.Follow{All: r.in.Message.Method == "BYE" || r.in.Message.Method == "MESSAGE" && r.traits.Has(sdk.Initial)}
+	follow.All = follow.All || r.shown != nil || r.ends != nil // each end must find its own From and To again
 	consider := func(f *sdk.Filter, traits sdk.Traits) {
 		// The request stands in for its responses, which have its method.
 		if loose := (sdk.Filter{All: f.All, None: f.None, Methods: f.Methods}); !loose.Matches(r.in.Message, traits) {

@@ -39,6 +39,7 @@ func (r *run) later(ctx context.Context) {
 	if f.call != nil {
 		target, stray = r.targetOf(ctx, &f)
 		target = r.resume(f.call, target)
+		r.resumeForm(f.call, target)
 	}
 	if r.traits |= factTraits(&r.Facts); !r.admit(r.Facts.Emergency != nil || r.Facts.Registration != nil) {
 		return

@@ -36,6 +36,7 @@ func (r *run) confirm(call *calls.Call, target int) {
 	r.Observers.Call(sdk.CallAnswered, call)
 	if call.Method != "INVITE" { // it is kept a while longer, as the PSAP may yet fetch the location
 		call.Cause = calls.Delivered
+		r.returnNumber(call)
 		r.writeLine(call)
 	}
 }
@@ -126,6 +127,7 @@ func (r *run) endDialog(call *calls.Call, cause calls.Cause) {
 
 func (c *Chain) end(call *calls.Call, cause calls.Cause) {
 	call.Ended, call.Cause = true, cause
+	c.returnNumber(call)
 	c.writeLine(call)
 	call.Place, call.PlaceTime = nil, time.Time{}
 }

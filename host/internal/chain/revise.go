@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -72,6 +73,10 @@ func (r *run) revise(ctx context.Context) {
 		}
 	}
 	r.reserve(ctx, r.Decision.Targets[known:])
+	if r.Decision.StandIn == "" {
+		r.Decision.UseStandIn, r.Decision.StandIn = second.UseStandIn, second.StandIn
+		r.lendNumber(ctx)
+	}
 	r.forward(ctx)
 	r.Verdict.Targets, r.Decided, r.DefaultPSAP = r.Verdict.Targets[known:], true, false
 	if err == nil {
@@ -87,8 +92,16 @@ func (r *run) extend(call *calls.Call) time.Duration {
 		return 0
 	}
 	call.Decision.Targets = append(call.Decision.Targets, r.Decision.Targets[len(r.in.Revises.ways):]...)
-	if !call.Confirmed {
+	if r.loan != nil {
+		call.Loan, call.Decision.StandIn = r.loan, r.loan.Number
+	}
+	if r.keepShown(call); call.Ended {
+		r.returnNumber(call)
+	} else if !call.Confirmed {
 		call.State = r.keepState(call.State)
+		if l := r.Facts.Location; l != nil && call.Observed != nil {
+			call.Observed.Site = cmp.Or(l.Site, call.Observed.Site)
+		}
 		r.keepPlace(call)
 	}
 	ttl := r.lifetime(call)

@@ -43,6 +43,9 @@ func (r *run) track(ctx context.Context, f *found, target int, stray bool) {
 		call.State = r.keepState(call.State)
 		r.keepPlace(call)
 		r.keepParties(call)
+		if link := r.in.Link; link != nil && !r.in.Message.IsRequest() {
+			call.Raise = max(call.Raise, link.Raise)
+		}
 		ttl = r.advance(ctx, call, target)
 		r.settleReferences(f.key, call, ttl)
 		return ttl

@@ -35,7 +35,7 @@ func decisionTraits(d *sdk.Decision, target sdk.Target) sdk.Traits {
 	return sdk.Forwarded | hopTraits[target.Hop] |
 		when(d.Withholds(target), sdk.Private) |
 		when(d.Callback || d.AssertService || d.ResourcePriority != "" || d.NENAIdentifiers, sdk.Marked) |
-		when(d.CallbackNumber || target.Reference != "", sdk.Numbered) |
+		when(d.CallbackNumber || d.StandIn != "" || target.Reference != "", sdk.Numbered) |
 		when(d.SessionExpires > 0, sdk.Timed) |
 		when(d.TakePublish, sdk.TakesPublish)
 }

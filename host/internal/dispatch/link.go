@@ -9,6 +9,7 @@ import (
 
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/verdict"
+	"github.com/mayday/mayday/internal/config"
 )
 
 // Link goes to the host with one message, from a carrier that drives the hunt. It travels in the context, so that
@@ -24,6 +25,9 @@ type Link struct {
 	OnSettled func(then func())
 	// BringsAll tells that the carrier brings every 2xx, so that an ACK without one is of no dialog.
 	BringsAll bool
+	// Raise is added to the CSeq of the caller's later requests, beyond what the route set says. The host sets it
+	// with a request. The hop sets it with a response, where an answer to a challenge has made it higher.
+	Raise int
 	// Gate is set by the hop, which forwards nothing that is not an emergency call's.
 	Gate *Gate
 
@@ -33,6 +37,8 @@ type Link struct {
 	Network *Network
 	// Rest is set if a fault has cut the verdict's list short.
 	Rest Rest
+	// Peer has the credentials for the next hop of a caller's later request.
+	Peer config.Peer
 	// Belongs tells, behind a Gate, that a later message is an emergency call's and goes where that call does.
 	Belongs bool
 	// ToCaller tells which way a later message goes.

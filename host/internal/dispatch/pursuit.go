@@ -42,8 +42,9 @@ type Options struct {
 	KeepsCSeq bool
 	// Hint is that of the server that has the dialog, which is then tried first.
 	Hint string
-	// Rest is that of the request's link.
+	// Rest and Peer are those of the request's link.
 	Rest Rest
+	Peer config.Peer
 }
 
 // Pursue begins with the request as it arrived, and at least one target that has a next hop.
@@ -203,7 +204,7 @@ func (p *Pursuit) readFailure(a Attempt, response *sipmsg.Message) hunt.Response
 
 func (p *Pursuit) peer(a Attempt) config.Peer {
 	if !p.watches(a) {
-		return config.Peer{}
+		return p.Peer
 	}
 	return p.settings().Routing.Peer(a.Destination, a.NextHop)
 }

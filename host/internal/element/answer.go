@@ -36,7 +36,9 @@ func (x *Exchange) upstream(b *branch, response received, report *dispatch.Repor
 		setList(m, "Record-Route", slices.Concat(b.recordRoutes, x.Message.List("Record-Route")))
 	}
 	link := x.e.newLink(nextHopBeyond(m, mark))
-	link.Report = report
+	if link.Report = report; !x.Routed() && b.attempt.Form.Raise > 0 {
+		link.Raise = x.Link.Raise + b.attempt.Form.Raise
+	}
 	return x.address(x.review(Question{Message: m, Received: response.source, Mark: mark, Link: link}))
 }
 

@@ -59,7 +59,7 @@ func (x *Exchange) outgoing(a dispatch.Attempt, message *sipmsg.Message, branch 
 	out := &outgoing{e: x.e, message: message, socket: x.e.socketFor(a.Server), branch: branch}
 	message.Set("Max-Forwards", strconv.Itoa(x.HopsLeft()-1))
 	if x.InDialog() && !x.Routed() {
-		raiseCSeq(message, raiseOf(x.own, message))
+		raiseCSeq(message, raiseOf(x.own, message)+x.Link.Raise+a.Form.Raise)
 	} else if raiseCSeq(message, a.Form.Raise); !x.Request.IsAck() && x.Request.Method != sip.REGISTER {
 		out.recordRoutes = x.recordRoutes(a, out.socket)
 	}

@@ -62,7 +62,7 @@ func (x *Exchange) search(message *sipmsg.Message, targets []verdict.Target) {
 	}
 	var first []hunt.Action
 	s.pursuit, first = dispatch.Pursue(message, targets, dispatch.Options{
-		Network: x.e.network.Load(), ResolvesNames: x.e.Dial == nil, Hint: x.serverHint(), Rest: x.Link.Rest,
+		Network: x.e.network.Load(), ResolvesNames: x.e.Dial == nil, Hint: x.serverHint(), Rest: x.Link.Rest, Peer: x.Link.Peer,
 	})
 	s.carryOut(first, received{})
 	s.loop(callerGone, cmp.Or(targets[0].Dialog, x.Mark))

@@ -56,6 +56,9 @@ func (l *line) redact(what []string) {
 	r.secrets, l.CallID = append(r.secrets, l.CallID), digestOf(l.CallID)
 
 	r.facts(&l.Facts)
+	// A callback number tells both who and where.
+	r.remove(&l.Decision.StandIn)
+	r.remove(&l.Decision.Retarget)
 	l.Decision.Targets = slices.Clone(l.Decision.Targets)
 	for i := range l.Decision.Targets {
 		target := &l.Decision.Targets[i]
@@ -84,6 +87,9 @@ func (r *redaction) facts(f *sdk.Facts) {
 			r.remove(&f.Access.Cell)
 		}
 	}
+	if f.ReturnCall != nil {
+		r.secrets, f.ReturnCall = append(r.secrets, f.ReturnCall.Number, f.ReturnCall.Caller, f.ReturnCall.Site), &sdk.ReturnCall{}
+	}
 	if f.Location != nil {
 		f.Location = new(*f.Location)
 		r.location(f.Location)
@@ -100,6 +106,9 @@ func (r *redaction) facts(f *sdk.Facts) {
 }
 
 func (r *redaction) location(l *sdk.Location) {
+	if r.secrets, l.CallbackNumbers = append(r.secrets, l.CallbackNumbers...), nil; r.positions {
+		r.remove(&l.Site)
+	}
 	l.PSAPs = slices.Clone(l.PSAPs)
 	for i := range l.PSAPs {
 		l.PSAPs[i].URI = withoutHeaders(l.PSAPs[i].URI)

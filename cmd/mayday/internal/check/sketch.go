@@ -3,6 +3,7 @@ package check
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"regexp"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/mayday/mayday/cmd/mayday/internal/handset"
 	"github.com/mayday/mayday/host"
+	"github.com/mayday/mayday/internal/address"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/sipmsg"
 	"github.com/mayday/mayday/sdk/sos"
@@ -33,9 +35,12 @@ func (s *sketch) declare(cmd *cobra.Command) {
 
 // invites returns the call's INVITE, once for each radio that its cell may be on, and adds the caller to what is known.
 func (s *sketch) invites(known *host.Context) ([]*sipmsg.Message, error) {
-	civic, err := parseAddress(s.address)
+	place, site, err := address.Parse(s.address)
+	if err == nil && s.address != "" && (place.Shape != nil || site != "" || place.Civic == nil) {
+		err = errors.New("want the parts of a civic address, each with a value; a position goes in --position")
+	}
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("--address: %w", err)
 	}
 	identity, err := s.addCaller(known)
 	if err != nil {
@@ -51,7 +56,7 @@ func (s *sketch) invites(known *host.Context) ([]*sipmsg.Message, error) {
 	}
 	var invites []*sipmsg.Message
 	for _, entry := range entries {
-		invite, err := handset.Draft(handset.Options{Dial: dial, Access: entry.kind, Cell: entry.id}, s.position, civic)
+		invite, err := handset.Draft(handset.Options{Dial: dial, Access: entry.kind, Cell: entry.id}, s.position, place.Civic)
 		if err != nil {
 			return nil, err
 		}

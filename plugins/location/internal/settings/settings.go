@@ -29,6 +29,12 @@ const (
 	AddNone      = "none"
 )
 
+// The values of subscriber_order.
+const (
+	SubnetFirst   = "subnet_first"
+	IdentityFirst = "identity_first"
+)
+
 // DefaultMethod marks the default location (RFC 6881 SP-22).
 const DefaultMethod = "Default"
 
@@ -37,6 +43,9 @@ type Settings struct {
 	Boundaries      List                  `yaml:"boundaries"`
 	Cells           List                  `yaml:"cells"`
 	Lines           List                  `yaml:"lines"`
+	Subscribers     List                  `yaml:"subscribers"`
+	SubscriberOrder Lined[string]         `yaml:"subscriber_order"`
+	CountryCode     Lined[string]         `yaml:"country_code"`
 	Columns         Columns               `yaml:"columns"`
 	Encoding        Lined[string]         `yaml:"encoding"`
 	GNodeBBits      Lined[int]            `yaml:"gnodeb_bits"`
@@ -116,7 +125,7 @@ func Read(config sdk.Config) (*Settings, error) {
 	if err := config.Decode(s); err != nil {
 		return nil, err
 	}
-	for _, paths := range []List{s.Boundaries, s.Cells, s.Lines} {
+	for _, paths := range []List{s.Boundaries, s.Cells, s.Lines, s.Subscribers} {
 		for i := range paths {
 			paths[i] = config.Snapshot(paths[i])
 		}

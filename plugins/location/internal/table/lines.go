@@ -4,7 +4,6 @@ import (
 	"iter"
 	"maps"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/mayday/mayday/plugins/location/internal/access"
@@ -63,14 +62,7 @@ func LoadLines(files []textfile.File) (*Lines, error) {
 func (l *Lines) Len() int { return len(l.places) }
 
 // PSAPs returns those that the rows name, each once.
-func (l *Lines) PSAPs() []string {
-	named := map[string]bool{}
-	for _, p := range l.places {
-		named[p.psap] = true
-	}
-	delete(named, "")
-	return slices.Collect(maps.Keys(named))
-}
+func (l *Lines) PSAPs() []string { return psapsOf(maps.Values(l.places)) }
 
 // Find looks a line up by its access.LineKey.
 func (l *Lines) Find(key string) (Site, bool) {

@@ -26,6 +26,10 @@ type row struct {
 	rows, line int
 	fields     []string
 	err        error
+
+	// scratch and texts are where places are put together and kept.
+	scratch []byte
+	texts   arena
 }
 
 // field returns a value as the file has it, but for spaces around it.

@@ -35,12 +35,14 @@ var siteColumns = []column{
 	},
 }
 
-// Site is what a table says of a cell or a line.
+// Site is what a table says of a cell, a line or a subscriber.
 type Site struct {
 	// Place has neither a shape nor an address when the row gives only a PSAP.
 	Place pidf.Location
 	// PSAP, if set, answers for the site wherever it lies.
 	PSAP string
+	// Name is the operator's for the office or building.
+	Name string
 }
 
 const maxRange = 20e6 // half way round the earth

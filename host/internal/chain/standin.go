@@ -1,0 +1,144 @@
+package chain
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/host/internal/standin"
+	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+// vouched returns the caller's URIs that the network vouches for.
+func (r *run) vouched() (uris []string) {
+	if r.in.Context.Trusted {
+		for _, address := range r.in.Message.Addresses("P-Asserted-Identity") {
+			uris = append(uris, address.URI)
+		}
+	}
+	return slices.DeleteFunc(append(uris, r.in.Context.Identities...), func(uri string) bool { return !sipmsg.IsSafeURI(uri) })
+}
+
+// lendNumber gives the call a public number to be called back on, if policy wants one and the caller's site has any.
+func (r *run) lendNumber(ctx context.Context) {
+	d, location := &r.Decision, cmp.Or(r.Facts.Location, &sdk.Location{})
+	wished := d.StandIn
+	if d.StandIn = ""; r.Facts.Emergency == nil || d.Privacy || !r.traits.Has(sdk.AsECSCF) || !d.UseStandIn && wished == "" {
+		return
+	}
+	pool := r.poolOf(wished, location)
+	if len(pool) == 0 {
+		return
+	}
+	if d.StandIn = pool[0]; r.in.Dry {
+		return
+	}
+	ctx, cancel := context.WithDeadline(ctx, r.by(decideBy))
+	defer cancel()
+	r.loan = &standin.Loan{Caller: r.extension(pool), Site: location.Site, Call: r.Verdict.ID, Since: r.started, Test: r.Facts.Emergency.Test}
+	err := r.StandIns.Lend(ctx, r.loan, pool, r.firstTTL())
+	if d.StandIn = r.loan.Number; errors.Is(err, standin.ErrShared) {
+		r.warn(err.Error())
+	} else if err != nil {
+		r.degrade("store", err)
+	}
+}
+
+func (r *run) warn(text string) { r.Verdict.Warnings = append(r.Verdict.Warnings, text) }
+
+// poolOf returns the number that policy names, or else those that a PBX has supplied, or else the site's.
+func (r *run) poolOf(wished string, location *sdk.Location) (pool []string) {
+	given, listed := location.CallbackNumbers, &r.Config.CallbackNumbers
+	if wished != "" {
+		given = []string{wished}
+	}
+	for _, text := range given {
+		number, site := listed.Find(sipmsg.URI{Scheme: "tel", User: strings.TrimPrefix(text, "tel:")}.Number())
+		if len(number) < config.LeastPublicDigits || len(pool) == maxTargets {
+			continue
+		}
+		if pool = append(pool, number); site == nil && len(pool) == 1 {
+			r.warn("a callback number that was supplied is not under callback_numbers, so a proxy's include does not bring calls to it")
+		}
+	}
+	switch site := listed.Site(location.Site); {
+	case pool == nil && site != nil:
+		return site.Numbers
+	case pool == nil:
+		r.warn("the caller has no public number, and their site has no callback numbers")
+	}
+	return pool
+}
+
+// extension returns where a callback is to go, or "". An emergency call is not challenged, so From may have to do.
+// That counts only if it is no public number, or a caller could have us divert calls to anyone.
+func (r *run) extension(pool []string) string {
+	vouched := r.vouched()
+	from := sipmsg.ParseAddress(r.in.Message.Get("From")).URI
+	if len(sipmsg.ParseURI(from).Number()) < config.LeastPublicDigits || r.in.Context.Trusted {
+		vouched = append(vouched, from)
+	}
+	for _, scheme := range []string{"sip", "tel"} {
+		for _, text := range vouched {
+			uri := sipmsg.ParseURI(text)
+			_, site := r.Config.CallbackNumbers.Find(uri.Number())
+			comesRound := site != nil || slices.Contains(pool, uri.Number()) && !strings.Contains(text, ";ext=") || r.Config.Numbers.Match(text) != nil
+			if uri.Headers = ""; strings.HasPrefix(uri.Scheme, scheme) && uri.User != "" && !strings.HasSuffix(uri.Host, ".invalid") &&
+				sipmsg.IsSafeURI(text) && len(text) <= 256 && !comesRound {
+				return uri.String()
+			}
+		}
+	}
+	return ""
+}
+
+func (c *Chain) returnNumber(call *calls.Call) {
+	if call.Loan != nil {
+		c.StandIns.Return(context.Background(), call.Loan)
+		call.Loan = nil
+	}
+}
+
+// callsListedNumber tells a call that must not be shed with the ordinary ones.
+func (r *run) callsListedNumber() bool {
+	if len(r.Config.CallbackNumbers.Sites) == 0 {
+		return false
+	}
+	_, site := r.Config.CallbackNumbers.Find(sipmsg.ParseURI(r.in.Message.URI).Number())
+	return site != nil
+}
+
+// findReturnCall tells policy of a request to a number that has stood in for a caller, or may.
+func (r *run) findReturnCall(ctx context.Context) {
+	m := r.in.Message
+	if m.Method != "INVITE" && m.Method != "MESSAGE" {
+		return
+	}
+	ctx, cancel := context.WithDeadline(ctx, r.by(inspectBy/2))
+	defer cancel()
+	var err error
+	if r.Facts.ReturnCall, err = r.StandIns.Find(ctx, sipmsg.ParseURI(m.URI).Number()); err != nil {
+		r.degrade("store", err)
+	}
+}
+
+// retarget sends a request that is not an emergency's to the URI that policy names. The hop carries no such call, so
+// it tells the proxy before it where to go (RFC 3261 §8.3). It tells nobody else who has called.
+func (r *run) retarget() (answered bool) {
+	d, gate := &r.Decision, r.gate()
+	if d.Retarget != "" && (d.Action != sdk.Pass || r.Facts.Emergency != nil || !sipmsg.IsSafeURI(d.Retarget)) {
+		r.degrade("policy", errors.New("retarget takes a URI, for a request that passes and is no emergency"))
+		d.Retarget = ""
+	}
+	if gate == nil || d.Retarget == "" || !gate.FromProxy && !r.in.Context.Trusted {
+		return false
+	}
+	r.in.Link.Belongs = true
+	r.respond(&sdk.Reply{Status: 302, Reason: "Moved Temporarily", Headers: sipmsg.Headers{sipmsg.NewHeader("Contact", "<"+d.Retarget+">")}})
+	return true
+}

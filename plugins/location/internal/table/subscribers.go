@@ -1,0 +1,235 @@
+package table
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/mayday/mayday/plugins/location/internal/receipt"
+	"github.com/mayday/mayday/plugins/location/internal/textfile"
+	"github.com/mayday/mayday/sdk/sipmsg"
+)
+
+var subscriberFormat = placeFormat("subscribers", column{
+	names: "subscriber",
+	likely: "identity aor sipuri sipaddress phonenumber telephonenumber phone telephone tn did ddi msisdn e164 rufnummer " +
+		"extension username user subnet network cidr ipaddress number id",
+}, column{names: "domain sipdomain"})
+
+// domainColumn completes a user name, as in an export of a proxy's subscriber table.
+var domainColumn = civicColumns + len(civicElements)
+
+// CheckSubscriberColumns refuses a key of the setting columns.subscribers that is no column.
+func CheckSubscriberColumns(named map[string]string) error {
+	return subscriberFormat.checkColumns(named)
+}
+
+// Subscribers is a table of identities, numbers and subnets.
+type Subscribers struct {
+	Receipts receipt.List
+	byKey    map[string]place
+	bySubnet map[netip.Prefix]place
+	// lengths are those of the subnets, the longest first.
+	lengths []int
+	// home is the country code of national numbers, if that is set. countries are those of the global ones.
+	home      string
+	countries []string
+}
+
+const mostSitesNamed = 10
+
+// LoadSubscribers reads tables of subscribers. Of two rows for one subscriber, the later one holds.
+func LoadSubscribers(files []textfile.File, countryCode string) (*Subscribers, error) {
+	s := &Subscribers{byKey: map[string]place{}, bySubnet: map[netip.Prefix]place{}, home: countryCode}
+	var err error
+	var sites []string
+	s.Receipts, err = subscriberFormat.load(files, func(r *row) bool {
+		replaced, kept := s.take(r)
+		// A later file may correct an earlier one.
+		if replaced && r.receipt.File == files[0].Path {
+			r.warn("a row replaces an earlier one for the same subscriber")
+		}
+		if name := r.text(siteColumn); name != "" && len(sites) < mostSitesNamed && !slices.Contains(sites, name) {
+			sites = append(sites, strings.Clone(name))
+		}
+		return kept
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(sites) > 0 {
+		s.Receipts[len(s.Receipts)-1].Note("sites, up to the first %d: %s", mostSitesNamed, receipt.Quoted(sites))
+	}
+	slices.SortFunc(s.lengths, func(a, b int) int { return b - a })
+	return s, nil
+}
+
+func (s *Subscribers) take(r *row) (replaced, kept bool) {
+	id := r.text(idColumn)
+	if subnet, meant := parseSubnet(id); meant {
+		if !subnet.IsValid() {
+			r.fail(idColumn, "an IP address, or a subnet such as 192.0.2.0/24")
+		}
+		if replaced, kept = put(s.bySubnet, subnet, r); kept && !slices.Contains(s.lengths, subnet.Bits()) {
+			s.lengths = append(s.lengths, subnet.Bits())
+		}
+		return replaced, kept
+	}
+	key, number := subscriberKey(id)
+	if domain := r.text(domainColumn); domain != "" && !strings.ContainsAny(id, "@:+ ") {
+		key, number = subscriberKey(id + "@" + domain)
+	}
+	switch {
+	case roundedID.MatchString(id):
+		r.fail(idColumn, "all digits of the number, which a spreadsheet has rounded; format the column as text")
+	case key == "":
+		r.fail(idColumn, "a number, a SIP identity or a subnet")
+	case key[0] != '+':
+	case number[0] != '+' && !strings.HasPrefix(number, "00"):
+		if s.home == "" {
+			r.warn("a number has no country code, so it matches a caller from any country; set country_code")
+		}
+	default:
+		if code, _ := sipmsg.SplitNumber(key); !slices.Contains(s.countries, code) {
+			s.countries = append(s.countries, code)
+		}
+	}
+	return put(s.byKey, r.texts.keep([]byte(key)), r)
+}
+
+func put[Key comparable](places map[Key]place, key Key, r *row) (replaced, kept bool) {
+	p, kept := r.place()
+	if kept {
+		earlier, twice := places[key]
+		places[key], replaced = p, twice && earlier != p
+	}
+	return replaced, kept
+}
+
+// Len counts the identities, numbers and subnets.
+func (s *Subscribers) Len() int { return len(s.byKey) + len(s.bySubnet) }
+
+// HasSubnets tells whether any row is one.
+func (s *Subscribers) HasSubnets() bool { return len(s.bySubnet) > 0 }
+
+// HasIdentities tells whether any row is not a subnet.
+func (s *Subscribers) HasIdentities() bool { return len(s.byKey) > 0 }
+
+// PSAPs returns those that the rows name.
+func (s *Subscribers) PSAPs() []string {
+	return append(psapsOf(maps.Values(s.byKey)), psapsOf(maps.Values(s.bySubnet))...)
+}
+
+// FindAddress returns the row of the narrowest subnet that holds the address.
+func (s *Subscribers) FindAddress(address netip.Addr) (Site, bool) {
+	for _, length := range s.lengths {
+		subnet, _ := address.Unmap().Prefix(length) // one that is too long for the family matches no row
+		if p, found := s.bySubnet[subnet]; found {
+			return p.site(), true
+		}
+	}
+	return Site{}, false
+}
+
+// FindIdentity returns the row of one of a caller's URIs. A whole identity counts before a number, and that
+// before a bare name.
+func (s *Subscribers) FindIdentity(uris []string) (Site, bool) {
+	var identities, numbers, names []string
+	for _, text := range uris {
+		uri := sipmsg.ParseURI(text)
+		if uri.Host != "" && uri.User != "" {
+			identities = append(identities, identityKey(uri))
+			if name := userKey(uri); !strings.ContainsAny(name, "+@") {
+				names = append(names, name)
+			}
+		}
+		if number := numberIn(uri); len(number) >= leastPublicDigits {
+			numbers = append(numbers, s.readings(number)...)
+		} else if number != "" {
+			names = append(names, number)
+		}
+	}
+	for _, key := range slices.Concat(identities, numbers, names) {
+		if p, found := s.byKey[key]; found {
+			return p.site(), true
+		}
+	}
+	return Site{}, false
+}
+
+// readings returns the keys that a number may have, the surest first.
+func (s *Subscribers) readings(number string) []string {
+	keys := []string{numberKey(number)}
+	for _, exit := range []string{"+", "00", "011"} {
+		if rest, abroad := strings.CutPrefix(number, exit); abroad {
+			code, national := sipmsg.SplitNumber("+" + rest)
+			if keys = append(keys, numberKey(rest), numberKey("011"+rest)); code == cmp.Or(s.home, code) && len(national) >= leastPublicDigits {
+				keys = append(keys, numberKey(national))
+			}
+			if exit != "011" { // which also begins national numbers
+				return keys
+			}
+		}
+	}
+	homes := s.countries
+	if s.home != "" {
+		homes = []string{s.home}
+	}
+	if len(homes) == 1 { // else it could be anyone's
+		keys = append(keys, numberKey(homes[0]+strings.TrimPrefix(number, "0")), numberKey(homes[0]+number))
+	}
+	if code, national := sipmsg.SplitNumber("+" + number); code == cmp.Or(s.home, "1") && len(national) > leastPublicDigits {
+		keys = append(keys, numberKey(national)) // it is global, and has lost its plus
+	}
+	return keys
+}
+
+// All yields the rows in no order. A number is spelt with a plus, whether or not it has a country code.
+func (s *Subscribers) All() iter.Seq2[string, Site] {
+	return func(yield func(string, Site) bool) {
+		for subnet, p := range s.bySubnet {
+			if !yield(subnet.String(), p.site()) {
+				return
+			}
+		}
+		for key, p := range s.byKey {
+			if !yield(key, p.site()) {
+				return
+			}
+		}
+	}
+}
+
+// Search yields the row that a caller of this identity, number or address would get, or else those whose id holds the text.
+func (s *Subscribers) Search(text string) iter.Seq2[string, Site] {
+	return func(yield func(string, Site) bool) {
+		text = strings.TrimSpace(text)
+		key, number := subscriberKey(text)
+		site, found := s.FindIdentity([]string{"sip:" + key, "tel:" + number})
+		if address, err := netip.ParseAddr(text); err == nil {
+			site, found = s.FindAddress(address)
+		} else if number != "" && !strings.Contains(text, ".") {
+			text = strings.TrimLeft(number, "+0")
+		}
+		if found {
+			yield(cmp.Or(number, text), site)
+		}
+		if found || text == "" {
+			return
+		}
+		for subnet, p := range s.bySubnet {
+			if id := subnet.String(); strings.Contains(id, text) && !yield(id, p.site()) {
+				return
+			}
+		}
+		text = strings.ToLower(text)
+		for id, p := range s.byKey {
+			if strings.Contains(id, text) && !yield(id, p.site()) {
+				return
+			}
+		}
+	}
+}
