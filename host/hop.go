@@ -19,7 +19,7 @@ func (h *Host) config() *config.Config { return h.current.Load().Config }
 func (h *Host) listenSIP() (*hop.Hop, error) {
 	return hop.Listen(hop.Options{
 		Config: h.config, Network: h.network, Judge: h.judgeForHop, Untrusted: h.untrusted, Senders: h.senders,
-		Heard: h.heardAtHop, Log: h.log,
+		Heard: h.heardAtHop, Overloaded: h.metrics.Overloaded, Log: h.log,
 	})
 }
 

@@ -1,6 +1,9 @@
 package element
 
-import "time"
+import (
+	"sync/atomic"
+	"time"
+)
 
 // beatEvery is well below the two seconds of silence after which the includes give a hop up.
 const beatEvery = 500 * time.Millisecond
@@ -11,18 +14,19 @@ func (x *Exchange) Beat() {
 	if !x.Request.IsInvite() {
 		return
 	}
-	stopped := make(chan struct{})
-	go func() {
-		ticker := time.NewTicker(beatEvery)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-stopped:
-				return
-			case <-ticker.C:
-				_ = x.sendAside(x.trying.Clone()) // the next one may get through
-			}
+	// A timer that has been stopped may keep its function until it is due, so that must not hold the exchange.
+	var open atomic.Pointer[Exchange]
+	open.Store(x)
+	var beat func()
+	beat = func() {
+		if x := open.Load(); x != nil {
+			_ = x.sendAside(x.trying.Clone()) // the next one may get through
+			time.AfterFunc(beatEvery, beat)
 		}
-	}()
-	x.OnSettled(func() { close(stopped) })
+	}
+	first := time.AfterFunc(beatEvery, beat)
+	x.OnSettled(func() {
+		open.Store(nil)
+		first.Stop()
+	})
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -80,6 +81,15 @@ func withSource(via, source string) string {
 		params = params.With("rport", port)
 	}
 	return sentBy + append(params.Without("received"), sipmsg.Param{Name: "received", Raw: host}).String()
+}
+
+// ReplyAddress returns where the response to a datagram goes (RFC 3261 §18.2.2, RFC 3581 §4).
+func ReplyAddress(request *sipmsg.Message, source netip.AddrPort) netip.AddrPort {
+	top, _, _ := strings.Cut(request.Get("Via"), ",")
+	if _, params := sipmsg.CutParams(top); params.Has("rport") {
+		return source
+	}
+	return netip.AddrPortFrom(source.Addr(), viaServer(top).Address.Port())
 }
 
 // viaServer returns the transport and the address that a Via names.

@@ -36,7 +36,9 @@ type Options struct {
 	Senders   *senders.Table
 	// Heard takes what a proxy says of itself with a probe.
 	Heard func(peer netip.AddrPort, context string)
-	Log   *slog.Logger
+	// Overloaded is told of each call that is refused for the queue's length.
+	Overloaded func()
+	Log        *slog.Logger
 }
 
 // Hop is safe for concurrent use.
@@ -47,13 +49,15 @@ type Hop struct {
 	sockets []*socket
 	streams streams
 	work    work
+	queue   queue
+	door    *door
 	// These keep a flood from flooding the log.
-	complaints, tlsComplaints rate.Sometimes
+	complaints, tlsComplaints, overloadComplaints rate.Sometimes
 }
 
 func newHop(options Options) *Hop {
-	h := &Hop{Options: options}
-	h.complaints.Interval, h.tlsComplaints.Interval = 5*time.Second, time.Minute
+	h := &Hop{Options: options, queue: queue{hasTime: fewWantToRun}, door: newDoor()}
+	h.complaints.Interval, h.tlsComplaints.Interval, h.overloadComplaints.Interval = 5*time.Second, time.Minute, 5*time.Second
 	return h
 }
 
@@ -134,6 +138,11 @@ func (h *Hop) takeFirst(x *element.Exchange, peer netip.AddrPort, context string
 		x.Refuse(sip.StatusServiceUnavailable, "Stopping")
 		return
 	}
+	if h.queue.isFull() {
+		h.noteOverload()
+		x.Refuse(sip.StatusServiceUnavailable, overloaded)
+		return
+	}
 	x.OnSettled(h.work.begin())
 	if !h.admit(x, peer, context, senders.SetUps) {
 		return
@@ -142,8 +151,14 @@ func (h *Hop) takeFirst(x *element.Exchange, peer netip.AddrPort, context string
 	if h.Config().Numbers.Match(x.Message.URI) != nil {
 		x.SayTrying()
 	}
-	x.Ask(context)
+	h.askInTurn(x, context)
 	h.carryOut(x)
+}
+
+func (h *Hop) askInTurn(x *element.Exchange, context string) {
+	h.queue.enter(len(x.Message.Bytes()))
+	defer h.queue.leave()
+	x.Ask(context)
 }
 
 func (h *Hop) takeLater(x *element.Exchange, peer netip.AddrPort, context string) {

@@ -91,6 +91,7 @@ func open(configured config.Socket) (*socket, error) {
 		return nil, errors.Join(err, streams.Close())
 	}
 	_ = s.packets.SetReadBuffer(receiveBuffer) // the default will do
+	askForStamps(s.packets)
 	return s, nil
 }
 
@@ -110,7 +111,7 @@ func (h *Hop) Serve(ctx context.Context) {
 	h.streams.start(h.ua.TransportLayer())
 	for _, s := range h.sockets {
 		if s.packets != nil {
-			serveDatagrams(h.ua.TransportLayer(), s.packets)
+			h.serveDatagrams(s.packets)
 		}
 		go h.accept(s)
 	}

@@ -26,6 +26,7 @@ type Metrics struct {
 	plugins                    func() []*supervisor.Plugin
 	messages, calls, degraded  *prometheus.CounterVec
 	defaultPSAP, shed, limited prometheus.Counter
+	overloaded                 prometheus.Counter
 	seconds                    prometheus.Histogram
 	reloadFailed               atomic.Bool
 	outcomes                   *outcomes
@@ -65,6 +66,7 @@ func New(sources Sources) *Metrics {
 		defaultPSAP: add.NewCounter(counter("mayday_default_psap_calls_total", "Emergency requests sent straight to the default PSAP.")),
 		shed:        add.NewCounter(counter("mayday_shed_total", "Ordinary messages passed unexamined under overload.")),
 		limited:     add.NewCounter(counter("mayday_sender_limited_total", "Requests and connections refused for their sender's limits.")),
+		overloaded:  add.NewCounter(counter("mayday_overload_refused_total", "New requests that the hop refused as it had no time for them.")),
 		seconds: add.NewHistogram(prometheus.HistogramOpts{
 			Name: "mayday_decision_seconds", Help: "Time to the verdict on an emergency request.",
 			Buckets: []float64{.00025, .0005, .001, .0025, .005, .01, .05, .1, .25, .5, 1, 2.5},
@@ -121,6 +123,9 @@ func (m *Metrics) Register(collectors ...prometheus.Collector) {
 
 // Limited notes a request or a connection that was refused for its sender's limits.
 func (m *Metrics) Limited() { m.limited.Inc() }
+
+// Overloaded notes a call that the hop had no time for.
+func (m *Metrics) Overloaded() { m.overloaded.Inc() }
 
 // Reloaded notes how a reload went.
 func (m *Metrics) Reloaded(ok bool) {
