@@ -2,10 +2,7 @@ package host
 
 import (
 	"context"
-	"errors"
 	"net/netip"
-	"net/url"
-	"strings"
 
 	"github.com/mayday/mayday/host/internal/dispatch"
 	"github.com/mayday/mayday/host/internal/element"
@@ -25,35 +22,24 @@ func (h *Host) listenSIP() (*hop.Hop, error) {
 
 func (h *Host) judgeForHop(q element.Question) *verdict.Verdict {
 	peer, _ := netip.ParseAddrPort(q.Received.Source()) // a response of the hop's own has none
-	known, gate := h.knownAtHop(peer, q.Context), q.Link.Gate
-	h.heardAtHop(peer, q.Context)
-	gate.Sender, gate.FromProxy, known.Dialog = peer.Addr(), h.config().SIP.IsProxy(peer.Addr()), q.Mark
-	gate.Again = triedBefore(q.Context)
+	said, gate := readSaid(q.Context), q.Link.Gate
+	h.noteInclude(peer, &said)
+	known := h.knownAtHop(peer, &said)
+	gate.Sender, gate.FromProxy, gate.Again, known.Dialog = peer.Addr(), h.config().SIP.IsProxy(peer.Addr()), said.again, q.Mark
 	return h.process(dispatch.WithLink(context.Background(), q.Link), q.Message, &known)
 }
 
-// triedBefore reads the ways that an include has tried, such as "-12" when it comes to its second hop.
-func triedBefore(said string) bool {
-	_, way, _ := strings.Cut(said, "&way=-")
-	return strings.IndexByte(way, ' ') > 1
+func (h *Host) heardAtHop(peer netip.AddrPort, header string) { h.noteInclude(peer, new(readSaid(header))) }
+
+func (h *Host) noteInclude(peer netip.AddrPort, said *proxySaid) {
+	if said.include != "" {
+		h.heardInclude(peer.Addr().Unmap().String(), said.include)
+	}
 }
 
-// knownAtHop reads what a proxy has said. A value that is wrong is left out, as there is nobody to refuse but the caller.
-func (h *Host) knownAtHop(peer netip.AddrPort, said string) Context {
-	var known Context
-	cfg := h.config()
-	for pair := range strings.SplitSeq(said, "&") {
-		key, value, _ := strings.Cut(strings.TrimSpace(pair), "=")
-		before := known
-		value, err := url.QueryUnescape(value)
-		if err == nil && key != "time" {
-			err = known.set(key, value)
-		}
-		if err != nil && !errors.Is(err, errUnknownKey) {
-			known = before
-			known.warnings = append(known.warnings, element.ContextHeader+": a value is not valid, and was left out: "+key[:min(len(key), 20)])
-		}
-	}
+// knownAtHop adds to what a proxy has said what the hop can see for itself.
+func (h *Host) knownAtHop(peer netip.AddrPort, said *proxySaid) Context {
+	known, cfg := said.known, h.config()
 	if known.Source == "" && peer.IsValid() && !cfg.SIP.IsProxy(peer.Addr()) {
 		known.Source = peer.String()
 	}
@@ -69,7 +55,7 @@ func (h *Host) knownAtHop(peer netip.AddrPort, said string) Context {
 }
 
 // untrusted returns the caller's address, unless that is trusted or only the proxy's is known.
-func (h *Host) untrusted(peer netip.AddrPort, said string) (netip.Addr, bool) {
-	known := h.knownAtHop(peer, said)
+func (h *Host) untrusted(peer netip.AddrPort, header string) (netip.Addr, bool) {
+	known := h.knownAtHop(peer, new(readSaid(header)))
 	return h.untrustedSource(&known)
 }

@@ -3,7 +3,6 @@ package host
 import (
 	"net"
 	"net/http"
-	"net/netip"
 	"strings"
 
 	"github.com/mayday/mayday/internal/config"
@@ -34,15 +33,6 @@ func (h *Host) includes() *includes {
 // heardInclude takes the fingerprint that a proxy has sent, and any further settings in which it is stale.
 func (h *Host) heardInclude(proxy, fingerprint string, more ...string) {
 	h.proxies.Heard(proxy, append(include.Differences(h.includes().fingerprint, fingerprint), more...))
-}
-
-// heardAtHop takes the key "include" from what a proxy has told the hop.
-func (h *Host) heardAtHop(peer netip.AddrPort, said string) {
-	for pair := range strings.SplitSeq(said, "&") {
-		if fingerprint, found := strings.CutPrefix(strings.TrimSpace(pair), "include="); found {
-			h.heardInclude(peer.Addr().Unmap().String(), fingerprint)
-		}
-	}
 }
 
 // numbers is also the bridges' probe. They get each way to dial a number, as a script can only look one up.
