@@ -26,6 +26,7 @@ paths:
         - $ref: "#/components/parameters/hunt"
         - $ref: "#/components/parameters/branch"
         - $ref: "#/components/parameters/ended"
+        - {name: answer, in: query, description: "The 2xx that began this request's dialog, if the host may not have had it yet, in the form of /v1/answers.", schema: {type: string}}
         - $ref: "#/components/parameters/cancelled"
         - {name: Content-Transfer-Encoding, in: header, description: "For clients that cannot post a NUL. x-mayday-twice is the message twice over, with one byte for each NUL in the first copy and another in the second.", schema: {type: string, enum: [base64, x-mayday-twice]}}
       requestBody:
@@ -65,6 +66,18 @@ paths:
         "400": {$ref: "#/components/responses/Text"}
         "401": {$ref: "#/components/responses/Text"}
         "404": {$ref: "#/components/responses/Text"}
+  /v1/answers:
+    post:
+      summary: Tell of 2xx responses to first branches, which the proxy has relayed without asking
+      requestBody:
+        required: true
+        description: "Up to 1 MB of answers with white space between them. Each is the first verdict's id, a dot, and the response in base64url. One whose hunt this host does not lead is skipped."
+        content:
+          text/plain: {schema: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        "400": {$ref: "#/components/responses/Text"}
+        "401": {$ref: "#/components/responses/Text"}
   /v1/numbers:
     get:
       summary: List the emergency numbers in force, one on each line

@@ -102,6 +102,8 @@ type query struct {
 	hunt          string
 	branch, ended int
 	news          steer.News
+	// answer is the 2xx that began the message's dialog, which the host may not have had yet.
+	answer string
 }
 
 var errNoStatus = errors.New("the value is not a number from 0 to 699")

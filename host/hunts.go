@@ -31,6 +31,7 @@ func (a *api) judge(ctx context.Context, message *sipmsg.Message, q *query) flat
 		link.BringsAll = m.Method == "INVITE" && known.Dialog == ""
 		return a.host.process(dispatch.WithLink(context.Background(), link), m, &known)
 	}
+	_ = a.takeAnswer(q.answer) // most have none, and one that is wrong must not cost this message its verdict
 	hunt := a.hunts.Find(q.hunt)
 	switch {
 	case q.hunt == newHunt && message.Method == "ACK":
@@ -99,6 +100,8 @@ func (q *query) setHunt(key, value string) (known bool, err error) {
 	switch key {
 	case "hunt":
 		q.hunt = value
+	case "answer":
+		q.answer = value
 	case "branch":
 		number(&q.branch)
 	case "ended":

@@ -106,14 +106,47 @@ route[MAYDAY_ON_RESPONSE] { if (has_body()) rtpengine_answer(); }`
 	})
 }
 
-func TestAHooksChangeToTheOldBodyDoesNotLandBehindTheNew(t *testing.T) {
+func TestARelayAndAnAliasInTheHookForEachTarget(t *testing.T) {
 	t.Parallel()
-	n, host, proxy := startScripted(t, rig.Kamailio, rig.ProxyOptions{Hooks: `route[MAYDAY_ON_FORWARD] { replace_body("4000", "30000"); }`})
-	target := toward(n.west.URI("west"), "a1")
-	target.Body = &verdict.Body{ContentType: rig.Located(latitude, inWest).Type, Content: []byte(rig.Located(latitude, inWest).Body)}
-	host.scriptFirst(forward(target))
-	call := n.handset.Invite(proxy, sosURN, rig.Audio)
-	requireEdited(t, target, call.Sent, n.west.Expect("INVITE", call))
+	for _, wait := range []string{"750", "1"} { // the verdict comes at once, or by a ticket
+		n := newNetwork(t)
+		host, proxy := n.start(rig.Kamailio, n.withCell(), rig.ProxyOptions{
+			Args: []string{"-A", "MAYDAY_WAIT_MS=" + wait},
+			Prelude: `loadmodule "tm.so"
+loadmodule "nathelper.so"
+loadmodule "rtpengine.so"
+modparam("rtpengine", "rtpengine_sock", ` + startRelay(t) + `)`,
+			Hooks: `route[MAYDAY_ON_FORWARD] {
+	if ($avp(mayday_in_dialog) == 1) handle_ruri_alias();
+	if (!is_method("INVITE")) return;
+	rtpengine_offer();
+	if ($avp(mayday_in_dialog) != 1) set_contact_alias();
+}
+route[MAYDAY_ON_RESPONSE] { if (has_body()) rtpengine_answer(); }`,
+		})
+		n.handset.Private = rig.FreeAddress(t)
+		n.callThroughTheRelay(host, proxy.Address)
+	}
+}
+
+func TestAHookEditsTheSDPInANewBody(t *testing.T) {
+	t.Parallel()
+	n, host, proxy := startScripted(t, rig.Kamailio, rig.ProxyOptions{Hooks: `route[MAYDAY_ON_FORWARD] { replace_body("audio 4000", "audio 30000"); }`})
+	located := rig.Located(latitude, inWest)
+	binary := rig.Located(latitude, inWest, "Content-Type: application/octet-stream\r\n\r\n"+strings.Repeat("\x01\x00$ru\\1/", 3000))
+	other := rig.Content{Type: "application/sdp", Body: strings.Replace(rig.SDP, "4000", "5000", 1)}
+	for _, from := range []rig.Content{rig.Audio, located, binary} {
+		for _, to := range []rig.Content{rig.Audio, located, binary, other} {
+			target := toward(n.west.URI("west"), "a1")
+			target.Body = &verdict.Body{ContentType: to.Type, Content: []byte(to.Body)}
+			host.scriptFirst(forward(target))
+			call := n.handset.Invite(proxy, sosURN, from)
+			invite := n.west.Expect("INVITE", call)
+			invite.Reply(200, rig.Content{})
+			target.Body = &verdict.Body{ContentType: to.Type, Content: []byte(strings.Replace(to.Body, "audio 4000", "audio 30000", 1))}
+			requireEdited(t, target, call.Sent, invite)
+		}
+	}
 }
 
 func TestAHookThatExitsLiftsNoPrivacy(t *testing.T) {

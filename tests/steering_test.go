@@ -95,6 +95,29 @@ func TestTheHostLeadsTheBridgesHunt(t *testing.T) {
 	})
 }
 
+func TestAnAnswerThatNeedsNoEditIsStillRecorded(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t)
+	_, proxy := n.start(rig.Kamailio, settings{more: keptState}, rig.ProxyOptions{})
+	located := rig.Located(latitude, inWest)
+
+	t.Log("it comes with the ACK")
+	call := n.handset.Invite(proxy.Address, sosURN, located)
+	connect(call, n.west)
+	hangUp(call, n.west)
+	assert.Equal(t, "caller_hung_up west:200", n.recordedEnd(call))
+	assert.Regexp(t, `"server":"\w+:`+n.west.Address, rig.ReadFile(t, filepath.Join(n.dir, "state", "calls.jsonl")))
+
+	t.Log("without an ACK, it comes in a batch")
+	call = n.handset.Invite(proxy.Address, sosURN, located)
+	invite := n.west.Expect("INVITE", call)
+	invite.Reply(200, rig.Audio)
+	n.handset.Await("the 200", func(m *sipmsg.Message) bool { return m.Status == 200 && m.Get("Call-ID") == call.ID })
+	time.Sleep(3 * time.Second) // no later request carries it any more
+	hangUp(invite.Callee(), n.handset)
+	assert.Equal(t, "callee_hung_up west:200", n.recordedEnd(call))
+}
+
 func TestAPSAPThatTakesARepeatForAMergedRequestGetsTheNextCall(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n := newNetwork(t)

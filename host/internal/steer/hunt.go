@@ -104,6 +104,9 @@ func (h *Hunt) Received(number int, response *sipmsg.Message, cancelled bool, ju
 	return step, true
 }
 
+// Answered takes a 2xx to the first branch, which the proxy has relayed already.
+func (h *Hunt) Answered(response *sipmsg.Message) { h.Received(0, response, false, h.judge) }
+
 // Step takes the proxy's news, and says what it is to do next.
 func (h *Hunt) Step(news News) (step flat.Step, ok bool) {
 	h.mu.Lock()

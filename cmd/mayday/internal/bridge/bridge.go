@@ -24,7 +24,7 @@ var templates embed.FS
 
 // sections are the files of each proxy's script, in order.
 var sections = []string{"setup.cfg", "sort.cfg", "recognise.cfg", "senders.cfg", "dialogs.cfg", "ask.cfg", "obey.cfg",
-	"hunt.cfg", "cancel.cfg", "timer.cfg", "responses.cfg", "alone.cfg", "withhold.cfg"}
+	"hooks.cfg", "hunt.cfg", "cancel.cfg", "timer.cfg", "responses.cfg", "alone.cfg", "withhold.cfg"}
 
 // modules lists the proxies and what the script needs of each, in an order in which it loads.
 var modules = map[string][]string{
