@@ -154,6 +154,25 @@ func TestASlowPSAPKeepsItsBranch(t *testing.T) {
 	})
 }
 
+func TestAnAnswerAtTheMomentOfAStepIsNotLost(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t)
+	options := rig.ProxyOptions{Config: n.config(settings{routing: "ring_timeout: 100ms"}), Hosts: []string{rig.FreeAddress(t)}}
+	rig.StartHost(t, options.Config, options.Hosts[0])
+	// The worker is held up, as on a busy machine, while the transaction is suspended.
+	const resume = "\tif ($var(mayday_suspended) == 1) t_continue"
+	options.Include = strings.Replace(rig.Kamailio.Bridge(t, options), resume, `xlog("L_ERR", "held up\n"); usleep(300000);`+resume, 1)
+	proxy := rig.Kamailio.Start(t, options)
+
+	call := n.handset.Invite(proxy.Address, sosURN, rig.Located(latitude, inWest))
+	invite := n.west.Expect("INVITE", call)
+	invite.Reply(180, rig.Content{})
+	proxy.AwaitLog("held up", 1)
+	invite.Reply(200, rig.Audio)
+	call.Expect(200)
+	hangUp(call, n.west)
+}
+
 func TestARestartedHostLearnsHowItsHuntsEnded(t *testing.T) {
 	eachProxy(t, func(t *testing.T, kind rig.Kind) {
 		n := newNetwork(t)

@@ -161,7 +161,7 @@ func (c Content) after(startLine string, defaults []string) []byte {
 func (p *Peer) via() string {
 	transport := "UDP"
 	if p.TCP {
-		transport = "TCP"
+		transport = strings.ToUpper(cmp.Or(p.stream, "tcp"))
 	}
 	return "SIP/2.0/" + transport + " " + cmp.Or(p.Private, p.Address) + ";branch=z9hG4bK" + unique()
 }
@@ -169,7 +169,7 @@ func (p *Peer) via() string {
 func (p *Peer) contact(tcp bool) string {
 	uri := "sip:peer@" + cmp.Or(p.Private, p.Address)
 	if tcp {
-		uri += ";transport=tcp"
+		uri += ";transport=" + cmp.Or(p.stream, "tcp")
 	}
 	return "<" + uri + ">"
 }

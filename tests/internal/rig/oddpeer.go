@@ -62,6 +62,15 @@ func (p *Peer) DialTLS(address string, config *tls.Config) {
 	p.TCP = true
 }
 
+// OnlyTLS is DialTLS for a handset that says so in Via and Contact, and is reached by that connection alone.
+func (p *Peer) OnlyTLS(address string, config *tls.Config) {
+	p.t.Helper()
+	p.DialTLS(address, config)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stream, p.Private = "tls", p.streams[address].LocalAddr().String()
+}
+
 // HangUpStreams closes the peer's connections.
 func (p *Peer) HangUpStreams() {
 	p.mu.Lock()

@@ -28,6 +28,8 @@ type Peer struct {
 
 	t       testing.TB
 	packets *net.UDPConn
+	// stream, if set, is the transport that TCP stands for.
+	stream string
 
 	mu      sync.Mutex
 	inbox   []*Received
