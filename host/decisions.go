@@ -52,6 +52,9 @@ func (h *Host) recordDecision(g *generation, in *chain.Input, o *chain.Outcome) 
 	if entry.Decision.Warnings = nil; o.Verdict.Reply != nil {
 		entry.Status = o.Verdict.Reply.Status
 	}
+	if entry.From = in.Message.Get("From"); in.Context.Trusted {
+		entry.Asserted = in.Message.List("P-Asserted-Identity")
+	}
 	if in.Revises != nil {
 		entry.Revises = in.Revises.ID()
 	}

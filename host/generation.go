@@ -93,6 +93,7 @@ func (h *Host) reloadOnce(ctx context.Context, strict bool) error {
 	}
 	err := h.reload(ctx, strict)
 	h.metrics.Reloaded(err == nil)
+	h.reloadError.Store(&err)
 	return err
 }
 
@@ -173,7 +174,8 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 	errs := make([]error, len(specs))
 	var starting sync.WaitGroup
 	for i, spec := range specs {
-		if spec.Factory == nil { // an inline plugin never restarts
+		// An inline plugin never restarts, but the console of the binary that links it draws from the copies.
+		if spec.Factory == nil || cfg.Plugins[spec.Name].Inline {
 			spec.Config.SnapshotDir = g.snapshots
 		}
 		if !h.options.DryRun {

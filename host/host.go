@@ -68,6 +68,8 @@ type Host struct {
 	// changing is held for a reload and for closing.
 	changing sync.Mutex
 	closed   bool
+	// reloadError is that of the last reload.
+	reloadError atomic.Pointer[error]
 
 	// ending is held for reading while a call's line is on its way to outcomes.
 	ending sync.RWMutex

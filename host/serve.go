@@ -19,6 +19,7 @@ import (
 
 	"github.com/mayday/mayday/host/internal/steer"
 	"github.com/mayday/mayday/internal/config"
+	"github.com/mayday/mayday/internal/oversight"
 )
 
 const (
@@ -56,6 +57,9 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 		main.Handle(pattern, h.authenticate(handler))
 	}
 	admin.Handle("GET /metrics", h.authenticate(h.metrics.Handler().ServeHTTP))
+	if viewer, ok := options.Console.(oversight.Viewer); ok {
+		viewer.Watch(h.newWindow())
+	}
 	if options.Console != nil {
 		admin.Handle("/console/", h.authenticate(h.ownOriginOnly(options.Console)))
 		admin.Handle("GET /{$}", http.RedirectHandler("/console/", http.StatusFound))

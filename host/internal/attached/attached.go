@@ -3,11 +3,14 @@ package attached
 
 import (
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mayday/mayday/internal/oversight"
 )
 
 const (
@@ -27,7 +30,10 @@ type Proxies struct {
 	stale, refusal *simplelru.LRU[string, *sighting]
 }
 
-type sighting struct{ seen, logged time.Time }
+type sighting struct {
+	seen, logged time.Time
+	differences  []string
+}
 
 // New returns a table that logs there.
 func New(log *slog.Logger) *Proxies {
@@ -51,7 +57,7 @@ func (p *Proxies) Heard(address string, differences []string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if len(differences) > 0 {
-		if p.note(p.stale, address) {
+		if p.note(p.stale, address, differences) {
 			p.log.Warn("a proxy's include is stale: write it again with `mayday bridge`, and restart the proxy",
 				"proxy", address, "differs_in", differences)
 		}
@@ -66,33 +72,44 @@ func (p *Proxies) Refused(address string) {
 	p.refused.Inc()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.note(p.refusal, address) {
+	if p.note(p.refusal, address, nil) {
 		p.log.Warn("a proxy's token is refused, so it routes emergency calls without this host: write its include again with `mayday bridge`",
 			"proxy", address)
 	}
 }
 
 // note tells whether it is time for a line in the log.
-func (p *Proxies) note(table *simplelru.LRU[string, *sighting], address string) bool {
+func (p *Proxies) note(table *simplelru.LRU[string, *sighting], address string, differences []string) bool {
 	s, known := table.Get(address)
 	if !known {
 		s = &sighting{}
 		table.Add(address, s)
 	}
-	if s.seen = p.now(); s.seen.Sub(s.logged) < remindEvery {
+	if s.seen, s.differences = p.now(), differences; s.seen.Sub(s.logged) < remindEvery {
 		return false
 	}
 	s.logged = s.seen
 	return true
 }
 
-func (p *Proxies) countStale() (count float64) {
+// Unfit returns the proxies that have lately shown a stale include, and those whose token was refused.
+func (p *Proxies) Unfit() (stale, refused []oversight.Proxy) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, s := range p.stale.Values() {
-		if p.now().Sub(s.seen) < remindEvery {
-			count++
+	return p.recent(p.stale), p.recent(p.refusal)
+}
+
+func (p *Proxies) recent(table *simplelru.LRU[string, *sighting]) []oversight.Proxy {
+	proxies := []oversight.Proxy{}
+	for _, address := range slices.Sorted(slices.Values(table.Keys())) {
+		if s, _ := table.Peek(address); p.now().Sub(s.seen) < remindEvery {
+			proxies = append(proxies, oversight.Proxy{Address: address, DiffersIn: s.differences})
 		}
 	}
-	return count
+	return proxies
+}
+
+func (p *Proxies) countStale() float64 {
+	stale, _ := p.Unfit()
+	return float64(len(stale))
 }

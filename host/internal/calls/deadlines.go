@@ -19,16 +19,30 @@ const (
 
 type deadlines struct {
 	mu    sync.Mutex
-	byKey map[string]int64
+	byKey map[string]kept
 }
 
-func (d *deadlines) set(key string, deadline time.Time) {
+// kept has times in milliseconds. It has no id unless the call is to be listed as live.
+type kept struct {
+	deadline, started int64
+	id                string
+}
+
+func keptOf(call *Call) kept {
+	k := kept{deadline: call.Deadline.UnixMilli(), started: call.Started.UnixMilli()}
+	if !call.Recorded {
+		k.id = call.ID
+	}
+	return k
+}
+
+func (d *deadlines) set(key string, call *Call) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if deadline.IsZero() {
+	if call.Deadline.IsZero() {
 		delete(d.byKey, key)
 	} else {
-		d.byKey[key] = deadline.UnixMilli()
+		d.byKey[key] = keptOf(call)
 	}
 }
 
@@ -37,8 +51,8 @@ func (t *Table) Overdue() (keys []string) {
 	t.deadlines.mu.Lock()
 	defer t.deadlines.mu.Unlock()
 	now := time.Now().UnixMilli()
-	for key, deadline := range t.deadlines.byKey {
-		if deadline < now {
+	for key, k := range t.deadlines.byKey {
+		if k.deadline < now {
 			keys = append(keys, key)
 			delete(t.deadlines.byKey, key)
 		}
@@ -47,7 +61,9 @@ func (t *Table) Overdue() (keys []string) {
 }
 
 // Postpone has an overdue call that could not be read come up again soon.
-func (t *Table) Postpone(key string) { t.deadlines.add(key, time.Now().Add(storeRetry)) }
+func (t *Table) Postpone(key string) {
+	t.deadlines.add(key, kept{deadline: time.Now().Add(storeRetry).UnixMilli()})
+}
 
 // Keeps tells whether it is this host's turn to end a call that is no longer Live.
 func (t *Table) Keeps(call *Call) bool {
@@ -66,7 +82,7 @@ func (t *Table) Adopt(ctx context.Context, started time.Time) error {
 		if err != nil || call.Deadline.IsZero() || !t.Keeps(call) {
 			return
 		}
-		if t.deadlines.add(key, call.Deadline); call.Hunted && call.Started.Before(started) && time.Until(call.Deadline) > afterCrash && !call.Confirmed {
+		if t.deadlines.add(key, keptOf(call)); call.Hunted && call.Started.Before(started) && time.Until(call.Deadline) > afterCrash && !call.Confirmed {
 			unhunted = append(unhunted, key)
 		}
 	})
@@ -84,10 +100,10 @@ func (t *Table) Adopt(ctx context.Context, started time.Time) error {
 }
 
 // add leaves a deadline that is there, which is the newer one.
-func (d *deadlines) add(key string, deadline time.Time) {
+func (d *deadlines) add(key string, k kept) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if _, known := d.byKey[key]; !known {
-		d.byKey[key] = deadline.UnixMilli()
+		d.byKey[key] = k
 	}
 }

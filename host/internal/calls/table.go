@@ -25,7 +25,7 @@ type Table struct {
 
 // NewTable keeps calls in a store, as the host of this name.
 func NewTable(s *store.Store, host string) *Table {
-	return &Table{store: s, seed: maphash.MakeSeed(), host: host, deadlines: deadlines{byKey: map[string]int64{}}}
+	return &Table{store: s, seed: maphash.MakeSeed(), host: host, deadlines: deadlines{byKey: map[string]kept{}}}
 }
 
 // Get returns a call, store.ErrNotFound, or why the store could not say.
@@ -55,7 +55,7 @@ func (t *Table) Put(key string, call *Call, ttl time.Duration) error {
 		call.Keeper, call.Deadline = t.host, time.Now().Add(ttl)
 		ttl += overtime
 	}
-	t.deadlines.set(key, call.Deadline)
+	t.deadlines.set(key, call)
 	call.Version = version
 	encoded, err := json.Marshal(call)
 	if err == nil {

@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -31,7 +32,7 @@ type locations struct {
 }
 
 func newLocations(add promauto.Factory) *locations {
-	sources := append(servers[:len(servers):len(servers)], localSources...)
+	sources := slices.Concat(servers, localSources)
 	l := &locations{
 		calls: add.NewCounterVec(counter("mayday_located_calls_total", "Live emergency requests, by the source that located the caller."),
 			[]string{"source"}),

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/host/internal/calls"
+	"github.com/mayday/mayday/sdk"
 )
 
 // callVersion rises when a field is removed or changes its meaning.
@@ -41,17 +42,33 @@ func (c *Call) encode(out *bytes.Buffer, redact []string) {
 	l := callLine{
 		Version: callVersion, ID: c.ID, CallID: c.CallID, Method: c.Method, Service: string(c.Emergency.Service), Test: c.Emergency.Test,
 		StartedAt: stamp(c.Started), AnsweredBy: c.AnsweredBy(), AnsweredAt: stamp(c.Answered), Status: c.Status,
-		EndedAt: stamp(c.Time), Cause: c.Cause, Attempts: append([]calls.Attempt{}, c.Attempts...), Redacted: redact,
+		EndedAt: stamp(c.Time), Cause: c.Cause, Attempts: append([]calls.Attempt{}, c.Attempts...),
 	}
 	if len(redact) > 0 {
-		l.CallID, l.AnsweredBy = digestOf(l.CallID), withoutHeaders(l.AnsweredBy)
-		for i := range l.Attempts {
-			l.Attempts[i].Target = withoutHeaders(l.Attempts[i].Target)
-		}
+		l.redact(redact)
 	}
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
 	_ = encoder.Encode(&l) // strings and whole numbers always encode
+}
+
+func (l *callLine) redact(what []string) {
+	l.Redacted, l.CallID, l.AnsweredBy = what, digestOf(l.CallID), withoutHeaders(l.AnsweredBy)
+	for i := range l.Attempts {
+		l.Attempts[i].Target = withoutHeaders(l.Attempts[i].Target)
+	}
+}
+
+// EntryOf returns as much of a call's decision as the store keeps.
+func EntryOf(call *calls.Call) *Entry {
+	e := &Entry{
+		ID: call.ID, Time: call.Started, CallID: call.CallID, Method: call.Method, From: call.Caller.Address,
+		Facts: sdk.Facts{Emergency: call.Emergency}, Decision: call.Decision, DefaultPSAP: call.Decision.Rule == "default_psap",
+	}
+	if call.Place != nil {
+		e.Facts.Location = &sdk.Location{Place: call.Place}
+	}
+	return e
 }
 
 func stamp(t time.Time) string {

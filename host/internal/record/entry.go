@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
 // formatVersion rises when a field is removed or changes its meaning.
@@ -15,11 +16,17 @@ const formatVersion = 1
 // timeLayout has a fixed width, so that times sort as text.
 const timeLayout = "2006-01-02T15:04:05.000000Z"
 
+// A caller has a SIP URI and a tel URI at most (RFC 3325 §9.1).
+const maxAsserted, maxURIBytes = 2, 256
+
 // Entry is one decision.
 type Entry struct {
 	ID             string
 	Time           time.Time
 	CallID, Method string
+	// From is the header, and Asserted has the entries of a P-Asserted-Identity that is trusted.
+	From           string
+	Asserted       []string
 	Context        sdk.Context
 	Facts          sdk.Facts
 	PolicyRevision string
@@ -47,6 +54,8 @@ type line struct {
 	Time           string       `json:"time"`
 	CallID         string       `json:"call_id"`
 	Method         string       `json:"method"`
+	From           string       `json:"from,omitempty"`
+	Asserted       []string     `json:"asserted,omitempty"`
 	Context        sdk.Context  `json:"context"`
 	Facts          sdk.Facts    `json:"facts"`
 	PolicyRevision string       `json:"policy_revision"`
@@ -76,6 +85,10 @@ func (e *Entry) encode(out *bytes.Buffer, redact []string) {
 			e.Timings.Apply.Microseconds(), e.Timings.Total.Microseconds(),
 		},
 	}
+	l.From = uriOf(e.From)
+	for _, address := range e.Asserted[:min(len(e.Asserted), maxAsserted)] {
+		l.Asserted = append(l.Asserted, uriOf(address))
+	}
 	if len(redact) > 0 {
 		l.redact(redact)
 	}
@@ -87,4 +100,9 @@ func (e *Entry) encode(out *bytes.Buffer, redact []string) {
 		l.Warnings = append(slices.Clip(l.Warnings), "the location and custom facts are left out, as they are not valid JSON")
 		_ = encoder.Encode(&l)
 	}
+}
+
+func uriOf(address string) string {
+	uri := withoutHeaders(sipmsg.ParseAddress(address).URI)
+	return uri[:min(len(uri), maxURIBytes)]
 }

@@ -101,12 +101,7 @@ func endsInNewline(path string, size int64) bool {
 // rotate renames the file to NAME.1, after moving each older one up. The oldest goes only if there is no gap.
 func (f *file) rotate(s *settings) error {
 	f.close()
-	name := func(age int) string {
-		if age == 0 {
-			return s.path
-		}
-		return fmt.Sprintf("%s.%d", s.path, age)
-	}
+	name := func(age int) string { return rotated(s.path, age) }
 	gap := 1
 	for ; gap < s.maxFiles-1; gap++ {
 		if _, err := os.Lstat(name(gap)); err != nil {
@@ -123,6 +118,13 @@ func (f *file) rotate(s *settings) error {
 		age++
 	}
 	return nil
+}
+
+func rotated(path string, age int) string {
+	if age == 0 {
+		return path
+	}
+	return fmt.Sprintf("%s.%d", path, age)
 }
 
 func (f *file) close() {

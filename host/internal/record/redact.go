@@ -48,14 +48,19 @@ func (l *line) redact(what []string) {
 	}
 	r.remove(&l.Context.Source)
 	if r.identities {
-		for _, identity := range l.Context.Identities {
+		for _, identity := range slices.Concat(l.Context.Identities, l.Asserted, []string{l.From}) {
 			r.secrets = append(r.secrets, identity, sipmsg.ParseURI(identity).User)
 		}
-		l.Context.Identities = nil
+		l.Context.Identities, l.Asserted, l.From = nil, nil, ""
+	} else if from := sipmsg.ParseURI(l.From); from.Host != "" { // which may be the handset's address
+		l.From = from.Scheme + ":" + from.User + "@" + mask
 	}
 	r.secrets, l.CallID = append(r.secrets, l.CallID), digestOf(l.CallID)
 
 	r.facts(&l.Facts)
+	// A callback number tells the site, and for a while the caller.
+	r.remove(&l.Decision.StandIn)
+	r.remove(&l.Decision.Retarget)
 	// A callback number tells both who and where.
 	r.remove(&l.Decision.StandIn)
 	r.remove(&l.Decision.Retarget)
@@ -94,6 +99,15 @@ func (r *redaction) facts(f *sdk.Facts) {
 		f.Location = new(*f.Location)
 		r.location(f.Location)
 	}
+	if f.ReturnCall != nil {
+		f.ReturnCall = new(*f.ReturnCall)
+		for _, value := range []*string{&f.ReturnCall.Number, &f.ReturnCall.Caller, &f.ReturnCall.Fallback} {
+			r.remove(value)
+		}
+		if r.positions {
+			r.remove(&f.ReturnCall.Site)
+		}
+	}
 	// Nothing tells what a custom fact holds, so only its name stays.
 	f.Custom = maps.Clone(f.Custom)
 	for name, value := range f.Custom {
@@ -106,6 +120,9 @@ func (r *redaction) facts(f *sdk.Facts) {
 }
 
 func (r *redaction) location(l *sdk.Location) {
+	if r.secrets, l.CallbackNumbers = append(r.secrets, l.CallbackNumbers...), nil; r.positions {
+		r.remove(&l.Site)
+	}
 	if r.secrets, l.CallbackNumbers = append(r.secrets, l.CallbackNumbers...), nil; r.positions {
 		r.remove(&l.Site)
 	}

@@ -18,6 +18,10 @@ import (
 func revealing() *Entry {
 	e := example(1)
 	e.Context.Identities = append(e.Context.Identities, "tel:+436641234567")
+	e.From, e.Asserted = `"Alice" <sip:carol@203.0.113.5:5062>;tag=1`, []string{"<tel:+436645555555>"}
+	e.Facts.Location.Site, e.Facts.Location.CallbackNumbers, e.Decision.StandIn = "Annexe", []string{"+12025550190"}, "+12025550190"
+	e.Facts.ReturnCall = &sdk.ReturnCall{Number: "+12025550190", Site: "Annexe", Caller: "sip:4711@pbx.example", Fallback: "sip:4700@pbx.example"}
+	e.Decision.Retarget = e.Facts.ReturnCall.Caller
 	e.Facts.Access.Line = "olt7/port12"
 	e.Facts.Location.Place.Civic = map[string]string{"RD": "Hauptstraße", "NAM": "Anna Berger"}
 	e.Facts.Location.Place.Rules = &pidf.UsageRules{NoteWell: "ask Ms Novak"}
@@ -35,9 +39,10 @@ func revealing() *Entry {
 }
 
 func TestRedaction(t *testing.T) {
-	positions := []string{"47.8391", "16.4627", "Hauptstraße", "0010100A10001F02", "0.8125", "8317", "lis.example/x9"}
-	identities := []string{"alice", "436641234567", "bob@", "0664777777", "12025550100"}
-	either := []string{"198.51.100.7", "olt7", "Berger", "Huber", "Novak", "Gruber", "5316000", "436649999999", "a84b4c76"}
+	positions := []string{"47.8391", "16.4627", "Hauptstraße", "0010100A10001F02", "0.8125", "8317", "lis.example/x9", "Annexe"}
+	identities := []string{"alice", "436641234567", "bob@", "0664777777", "12025550100", "carol", "436645555555"}
+	either := []string{"198.51.100.7", "olt7", "Berger", "Huber", "Novak", "Gruber", "5316000", "436649999999", "a84b4c76",
+		"203.0.113.5", "12025550190", "pbx.example"}
 	always := []string{`"sip:east@psap.example`, `"rule":"mapped"`, `"outcome":"unreadable"`, `"subscriber"`, `"001-01"`, "no answer from"}
 	for _, c := range []struct{ redact, gone, kept []string }{
 		{nil, nil, slices.Concat(positions, identities, either)},
@@ -62,8 +67,10 @@ func TestRedaction(t *testing.T) {
 func TestEachTextIsRedactedOrKnownToBeHarmless(t *testing.T) {
 	redacted := strings.Fields(`call_id context.identities context.source facts.access.cell facts.access.line
 		facts.location.place facts.location.psaps.uri facts.location.candidates.psap facts.location.tried.detail facts.custom decision.reason
-		decision.targets.uri decision.targets.reference decision.warnings degraded warnings`)
-	harmless := strings.Fields(`id time method policy_revision redacted context.role context.registration
+		decision.targets.uri decision.targets.reference decision.warnings degraded warnings from asserted
+		facts.location.site facts.location.callback_numbers decision.stand_in decision.retarget
+		facts.return_call.number facts.return_call.site facts.return_call.caller facts.return_call.fallback`)
+	harmless := strings.Fields(`id revises time method policy_revision redacted context.role context.registration
 		facts.emergency.service facts.emergency.number facts.registration.kind facts.registration.marker
 		facts.access.handset_type facts.access.other_plmn facts.location.candidates.source facts.location.candidates.flaw
 		facts.access.type facts.access.plmn facts.location.source facts.location.psaps.name

@@ -39,13 +39,14 @@ type settings struct {
 // Kind is one of the two records.
 type Kind struct {
 	name, defaultFile string
+	timeKey           string
 	file              func(config.Record) string
 }
 
 // The records.
 var (
-	Decisions = Kind{"the decision record", "decisions.jsonl", func(c config.Record) string { return c.File }}
-	Calls     = Kind{"the call record", "calls.jsonl", func(c config.Record) string { return c.CallsFile }}
+	Decisions = Kind{"the decision record", "decisions.jsonl", `"time":"`, func(c config.Record) string { return c.File }}
+	Calls     = Kind{"the call record", "calls.jsonl", `"ended_at":"`, func(c config.Record) string { return c.CallsFile }}
 )
 
 // Line is an *Entry or a *Call.
@@ -130,17 +131,26 @@ func (w *Writer) Healthy() bool {
 
 // Recent returns the last 100 lines, the newest first, whether or not they have reached the file.
 func (w *Writer) Recent() []json.RawMessage {
-	w.mu.Lock()
-	recent, count := w.recent, w.count
-	w.mu.Unlock()
-	lines, redact := make([]json.RawMessage, min(count, recentLines)), w.settings.Load().redact
-	for i := range lines {
-		var out bytes.Buffer
-		recent[(count-1-i)%recentLines].encode(&out, redact)
-		lines[i] = bytes.TrimSpace(out.Bytes())
+	lines, redact := []json.RawMessage{}, w.settings.Load().redact
+	for _, line := range w.latest() {
+		lines = append(lines, bytes.TrimSpace(Encode(line, redact)))
 	}
 	return lines
 }
+
+func (w *Writer) latest() []Line {
+	w.mu.Lock()
+	recent, count := w.recent, w.count
+	w.mu.Unlock()
+	lines := make([]Line, min(count, recentLines))
+	for i := range lines {
+		lines[i] = recent[(count-1-i)%recentLines]
+	}
+	return lines
+}
+
+// Path is that of the current file.
+func (w *Writer) Path() string { return w.settings.Load().path }
 
 // Close writes what is queued and closes the file.
 func (w *Writer) Close() {

@@ -2,6 +2,7 @@ package survey
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/layer"
@@ -39,6 +40,7 @@ func (i *Import) Run(ctx context.Context) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	report, _ := surveyBoundaries(all, time.Now())
-	return report, nil
+	overview := newOverview(math.MaxInt)
+	overview.surveyBoundaries(all, time.Now())
+	return &overview.Report, nil
 }

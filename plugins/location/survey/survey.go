@@ -5,14 +5,13 @@ package survey
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/mayday/mayday/plugins/location/internal/boundary"
 	"github.com/mayday/mayday/plugins/location/internal/geo"
-	"github.com/mayday/mayday/plugins/location/internal/settings"
-	"github.com/mayday/mayday/plugins/location/internal/table"
 	"github.com/mayday/mayday/sdk"
 	"github.com/mayday/mayday/sdk/pidf"
 	"github.com/mayday/mayday/sdk/sos"
@@ -65,38 +64,19 @@ type Finding struct {
 
 // Run loads the files that the location plugin's config names, and surveys the boundaries that are in force now.
 func Run(ctx context.Context, config sdk.Config) (*Report, error) {
-	s, err := settings.Read(config)
+	atlas, err := Open(config)
 	if err != nil {
 		return nil, err
 	}
-	all, err := boundary.Load(s.BoundaryFiles())
+	overview, err := atlas.Survey(ctx, math.MaxInt)
 	if err != nil {
 		return nil, err
 	}
-	cells, err := table.LoadCells(s.CellFiles(), s.CellOptions())
-	if err != nil {
-		return nil, err
-	}
-	for _, warning := range slices.Concat(all.Receipts, cells.Receipts).Warnings() {
-		s.Log.Warn(warning)
-	}
-	now := time.Now()
-	report, services := surveyBoundaries(all, now)
-	for id, site := range cells.All() {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		// A cell with a PSAP of its own needs no boundary, and without boundaries a server does the mapping.
-		if site.PSAP == "" && len(services) > 0 {
-			report.surveyCell(id, site.Place.Shape, all, services, now)
-		}
-	}
-	return report, nil
+	return &overview.Report, nil
 }
 
-// surveyBoundaries also returns the services that have a boundary in force, in order.
-func surveyBoundaries(all *boundary.Set, now time.Time) (*Report, []sos.Service) {
-	report := &Report{Boundaries: []Boundary{}, Findings: []Finding{}}
+// surveyBoundaries returns the services that have a boundary in force, in order.
+func (o *Overview) surveyBoundaries(all *boundary.Set, now time.Time) []sos.Service {
 	layers := map[sos.Service][]*boundary.Boundary{}
 	var services []sos.Service
 	for _, b := range all.All {
@@ -110,21 +90,24 @@ func surveyBoundaries(all *boundary.Set, now time.Time) (*Report, []sos.Service)
 		if layers[b.Service] == nil {
 			services = append(services, b.Service)
 		}
-		report.Boundaries, layers[b.Service] = append(report.Boundaries, drawn), append(layers[b.Service], b)
+		o.Boundaries, layers[b.Service] = append(o.Boundaries, drawn), append(layers[b.Service], b)
 	}
 	slices.Sort(services)
 	for _, service := range services {
-		report.surveyLayer(service, layers[service])
+		o.surveyLayer(service, layers[service])
 	}
-	return report, services
+	return services
 }
 
-func (r *Report) add(kind Kind, service sos.Service, names []string, position pidf.Position, text string) {
+func (o *Overview) add(kind Kind, service sos.Service, names []string, position pidf.Position, text string) {
+	if o.Counts[kind]++; o.Counts[kind] > o.most {
+		return
+	}
 	text = fmt.Sprintf("%s, at %.5f %.5f", text, position.Lat, position.Lon)
-	r.Findings = append(r.Findings, Finding{Kind: kind, Service: service, Names: names, Text: text, Position: position})
+	o.Findings = append(o.Findings, Finding{Kind: kind, Service: service, Names: names, Text: text, Position: position})
 }
 
-func (r *Report) surveyLayer(service sos.Service, layer []*boundary.Boundary) {
+func (o *Overview) surveyLayer(service sos.Service, layer []*boundary.Boundary) {
 	index := geo.NewIndex(boundary.Regions(layer))
 	report := func(kind Kind, patches []*geo.Patch, format string) {
 		for _, patch := range patches {
@@ -133,7 +116,7 @@ func (r *Report) surveyLayer(service sos.Service, layer []*boundary.Boundary) {
 				names, quoted = append(names, layer[region].Name), append(quoted, fmt.Sprintf("%q", layer[region].Name))
 			}
 			position := pidf.Position{Lat: patch.Inside[1], Lon: patch.Inside[0]}
-			r.add(kind, service, names, position, fmt.Sprintf(format, list(quoted), area(patch.SquareMetres)))
+			o.add(kind, service, names, position, fmt.Sprintf(format, list(quoted), area(patch.SquareMetres)))
 		}
 	}
 	report(Overlap, index.Overlaps(), "%s overlap by %s")
@@ -143,7 +126,7 @@ func (r *Report) surveyLayer(service sos.Service, layer []*boundary.Boundary) {
 // leastShare is how much of a cell must lie with a second PSAP to be worth a line.
 const leastShare = 0.01
 
-func (r *Report) surveyCell(id fmt.Stringer, shape *pidf.Shape, all *boundary.Set, services []sos.Service, now time.Time) {
+func (o *Overview) surveyCell(id fmt.Stringer, shape *pidf.Shape, all *boundary.Set, services []sos.Service, now time.Time) {
 	footprint, covered := geo.NewFootprint(shape), false
 	for _, service := range services {
 		matches := all.Find(&footprint, service, now)
@@ -158,10 +141,10 @@ func (r *Report) surveyCell(id fmt.Stringer, shape *pidf.Shape, all *boundary.Se
 		for _, m := range matches {
 			names, shares = append(names, m.Name), append(shares, fmt.Sprintf("%q (%.0f%%)", m.Name, 100*m.Share))
 		}
-		r.add(CellStraddles, service, names, shape.Center, id.String()+" straddles "+list(shares))
+		o.add(CellStraddles, service, names, shape.Center, id.String()+" straddles "+list(shares))
 	}
 	if !covered {
-		r.add(CellOutside, sos.Any, []string{}, shape.Center, id.String()+" lies outside every boundary")
+		o.add(CellOutside, sos.Any, []string{}, shape.Center, id.String()+" lies outside every boundary")
 	}
 }
 

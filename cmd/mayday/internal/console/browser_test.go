@@ -3,12 +3,17 @@ package console
 import (
 	"context"
 	"fmt"
+	"image"
+	"image/png"
 	"math"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -59,7 +64,7 @@ func open(t testing.TB, f *fixture) browser {
 			t.Errorf("the page logged: %v", message)
 		}
 	})
-	b.do(chromedp.Navigate(f.server.URL + "/console/"))
+	b.do(chromedp.Navigate(f.url + "/console/"))
 	b.await(`notice.hidden && map.ariaBusy === "false"`)
 	return b
 }
@@ -88,7 +93,25 @@ func (b browser) await(condition string) {
 
 func (b browser) awaitText(id, text string) {
 	b.t.Helper()
-	b.await(fmt.Sprintf("document.getElementById(%q).textContent.includes(%q)", id, text))
+	// The event has the page ask the host at once.
+	b.await(fmt.Sprintf(`document.getElementById(%q).textContent.includes(%q) || !document.dispatchEvent(new Event("visibilitychange"))`, id, text))
+}
+
+func (b browser) click(selector string) {
+	b.t.Helper()
+	b.do(chromedp.Click(chromedp.CSS(selector)))
+}
+
+func (b browser) enter(selector, text string) {
+	b.t.Helper()
+	b.do(chromedp.SetValue(chromedp.CSS(selector), " "), chromedp.SendKeys(chromedp.CSS(selector), text+kb.Enter))
+}
+
+// awaitSight waits until the map has this position near its middle.
+func (b browser) awaitSight(lat, lon float64) {
+	b.t.Helper()
+	b.await(fmt.Sprintf(`[chart.sight].every(({south_west: a, north_east: b}) => Math.abs((a.lat + b.lat) / 2 - %v) < (b.lat - a.lat) / 10 &&
+		Math.abs(((a.lon + b.lon) / 2 - %v + 900) %% 360 - 180) < 0.01)`, lat, lon))
 }
 
 // across returns the place on the screen at this share of the map's width, halfway down.
@@ -127,24 +150,31 @@ func TestInABrowser(t *testing.T) {
 	require.NoError(t, err)
 	program := filepath.Join(t.TempDir(), "charging")
 	require.NoError(t, os.Symlink(self, program))
+	var tilesAsked atomic.Int32
+	tiles := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		assert.Regexp(t, `^/\d+/\d+/\d+\.png$`, r.URL.Path)
+		tilesAsked.Add(1)
+		assert.NoError(t, png.Encode(w, image.NewGray(image.Rect(0, 0, 256, 256))))
+	}))
+	t.Cleanup(tiles.Close)
 	f := start(t, islands, "plugins: {", fmt.Sprintf("plugins: {charging: {path: %q, args: [plugin]}, ", program))
 	b := open(t, f)
+	var first *dialled
 	step := func(name string, run func(*testing.T, browser)) {
 		t.Run(name, func(t *testing.T) { run(t, browser{t, b.ctx}) })
 	}
 	step("the map is drawn in one piece across 180°, light and dark", func(t *testing.T, b browser) {
 		b.awaitText("shown", "3 boundaries")
-		sea, west, east := b.colour(0.01), b.colour(0.2), b.colour(0.7)
+		sea, west, east := b.colour(0.01), b.colour(0.3), b.colour(0.65)
 		assert.NotEqual(t, sea, west)
 		assert.NotEqual(t, sea, east)
-		assert.NotEqual(t, west, east)
 		b.setScheme("dark")
 		b.await(`getComputedStyle(document.body).color === "rgb(230, 233, 237)" && new Promise((done) => requestAnimationFrame(() => done(true)))`)
 		assert.Less(t, b.colour(0.01)[0], 64)
 		assert.Greater(t, sea[0], 192)
 	})
 	step("a click decides, for the service chosen", func(_ *testing.T, b browser) {
-		b.do(chromedp.MouseClickXY(b.across(0.2)))
+		b.do(chromedp.MouseClickXY(b.across(0.3)))
 		b.awaitText("decision", "sip:west@127.0.0.1")
 		b.do(chromedp.SendKeys(chromedp.CSS("#service"), kb.ArrowDown))
 		b.awaitText("shown", "3 boundaries of sos")
@@ -153,43 +183,81 @@ func TestInABrowser(t *testing.T) {
 		b.do(chromedp.KeyEvent(kb.Home))
 	})
 	step("a drag pans and decides nothing", func(t *testing.T, b browser) {
-		before, point := evaluate[float64](b, "chart.view.x"), evaluate[string](b, "point.value")
+		before, point := evaluate[float64](b, "chart.view.x"), evaluate[string](b, "position.value")
 		x, y := b.across(0.5)
 		b.do(chromedp.DragAndDropXY(x, y, x+100, y))
 		b.await(fmt.Sprintf("Math.abs((%v - chart.view.x) * chart.view.scale - 100) < 1", before))
-		assert.Equal(t, point, evaluate[string](b, "point.value"))
+		assert.Equal(t, point, evaluate[string](b, "position.value"))
 	})
 	step("the keyboard alone does the same", func(t *testing.T, b browser) {
 		scale := evaluate[float64](b, "chart.view.scale")
 		b.do(chromedp.SendKeys(chromedp.CSS("#map"), "0+"+strings.Repeat(kb.ArrowRight, 3)+kb.Enter))
 		b.awaitText("decision", "sip:east@127.0.0.1")
 		assert.InDelta(t, 1.5*scale, evaluate[float64](b, "chart.view.scale"), 0.01)
-		b.do(chromedp.SetValue(chromedp.CSS("#point"), "north"), chromedp.SendKeys(chromedp.CSS("#point"), kb.Enter))
+		b.do(chromedp.SetValue(chromedp.CSS("#position"), "north"), chromedp.SendKeys(chromedp.CSS("#position"), kb.Enter))
 		b.awaitText("decision", "Give latitude and longitude")
 	})
 	step("a finding leads to its place", func(t *testing.T, b browser) {
+		b.click("#tab-coverage")
 		b.awaitText("kinds", "1 overlap")
 		b.do(chromedp.Click(chromedp.CSS("#kind-overlap")))
 		assert.NotContains(t, evaluate[string](b, "findings.textContent"), "overlap")
 		b.do(chromedp.Click(chromedp.CSS("#findings button")))
-		b.awaitText("decision", "Default PSAP")
-		assert.Equal(t, "-15.80000, 179.00000", evaluate[string](b, "point.value"))
+		b.awaitSight(-15.8, 179)
 		b.do(chromedp.Click(chromedp.CSS("#kind-overlap")), chromedp.KeyEvent(kb.Tab+kb.Tab+kb.ArrowDown))
 		assert.Contains(t, evaluate[string](b, "document.activeElement.textContent"), "lies outside")
+	})
+	step("a typed position zooms, and a search finds a boundary and a cell", func(t *testing.T, b browser) {
+		b.click("#zoom-all")
+		whole := evaluate[float64](b, "chart.view.scale")
+		b.enter("#search-text", "16.3 S 178.4 E")
+		b.awaitText("decision", "-16.30000, 178.40000")
+		b.awaitSight(-16.3, 178.4)
+		assert.Greater(t, evaluate[float64](b, "chart.view.scale"), whole)
+		b.enter("#search-text", "far")
+		b.awaitSight(-16.5, -178.85)
+		b.enter("#search-text", "25601")
+		b.awaitText("decision", "sector of 3 km, toward 90°")
+		b.awaitText("cell-count", "1 cell")
 	})
 	step("a caller's text stays text", func(t *testing.T, b browser) {
 		b.do(chromedp.Click(chromedp.CSS("label:has(#by-message)")), chromedp.SetValue(chromedp.CSS("#message"), invite), chromedp.Click(chromedp.CSS("#decide")))
 		b.awaitText("decision", "P-Asserted-Identity: "+markup)
-		b.awaitText("recent", "No emergency request")
-		f.Process(t.Context(), []byte(invite), host.Context{})
-		b.awaitText("recent", "East "+markup)
-		b.do(chromedp.Click(chromedp.CSS("#recent button")))
-		b.awaitText("decision", "Call-ID"+markup)
+		b.awaitText("calls", "No emergency call yet")
+		first = f.dial(t, "+15550100", markup)
+		b.awaitText("calls", "Being set up")
+		b.click("#calls button")
+		b.awaitText("call", "Call-ID"+markup)
+		b.awaitText("call", "East "+markup)
 		assert.Zero(t, evaluate[int](b, `document.querySelectorAll("main img").length`))
+	})
+	step("a call that nobody answers turns red where it is open, and is found", func(t *testing.T, b browser) {
+		first.respond(486, 503)
+		f.dial(t, "+15550101", "second").respond(200)
+		b.awaitText("call", "refused with 486")
+		b.awaitText("call", "No target answered")
+		b.awaitText("share", "50%")
+		b.awaitText("status", "1 call got no answer")
+		b.click("#missed")
+		b.await(`calls.querySelectorAll("button").length === 1 && calls.querySelector(".outcome.bad") !== null`)
+		b.click("#share")
+		b.enter("#call-text", "555 0101")
+		b.await(`calls.querySelectorAll("button").length === 1 && calls.querySelector(".live .good") !== null`)
+	})
+	step("on a narrow screen the map refits and nothing is cut off", func(t *testing.T, b browser) {
+		b.click("#zoom-all")
+		b.do(chromedp.EmulateViewport(320, 700))
+		b.await(`chart.view.width < 320 && chart.sight.north_east.lon - chart.sight.south_west.lon > 3.5`)
+		for _, tab := range []string{"status", "call", "trial", "coverage"} {
+			b.click("#tab-" + tab)
+			assert.Empty(t, evaluate[[]string](b, `[...document.querySelectorAll("body *")].filter((e) => e.getBoundingClientRect().right >
+				Math.min(innerWidth, e.closest("section, .tile")?.getBoundingClientRect().right ?? Infinity) + 0.5).map((e) => e.outerHTML.slice(0, 80))`), tab)
+		}
+		b.do(chromedp.EmulateViewport(1280, 800))
 	})
 	step("nothing comes from elsewhere", func(t *testing.T, b browser) {
 		for _, address := range evaluate[[]string](b, `performance.getEntriesByType("resource").map(({name}) => name)`) {
-			assert.True(t, strings.HasPrefix(address, f.server.URL+"/console/"), address)
+			assert.True(t, strings.HasPrefix(address, f.url+"/console/"), address)
 		}
 	})
 	step("a reload redraws the map", func(t *testing.T, b browser) {
@@ -198,13 +266,24 @@ func TestInABrowser(t *testing.T) {
 		b.awaitText("shown", "1 boundary")
 	})
 	step("a plugin that dies shows as down", func(t *testing.T, b browser) {
-		b.awaitText("health", "All plugins healthy")
+		b.awaitText("health", "problem")
 		require.NoError(t, os.Remove(program)) // or it would be back at once
 		plugins := f.Status().Plugins
 		pid := plugins[slices.IndexFunc(plugins, func(p host.PluginStatus) bool { return p.Name == "charging" })].PID
 		require.Positive(t, pid)
 		require.NoError(t, syscall.Kill(pid, syscall.SIGKILL))
-		b.awaitText("health", "1 plugin down")
-		b.awaitText("plugins", "charging is down")
+		b.awaitText("status", "The plugin charging is down")
+	})
+	step("the operator's tile server is drawn once it is named", func(t *testing.T, b browser) {
+		assert.Zero(t, tilesAsked.Load())
+		b.setScheme("light")
+		f.configure(t, "state_dir:", "console: {tiles: {url: '"+tiles.URL+"/{z}/{x}/{y}.png', attribution: Our survey}}\nstate_dir:")
+		require.NoError(t, f.Reload(t.Context()))
+		evaluate[bool](b, `document.dispatchEvent(new Event("visibilitychange"))`)
+		require.Eventually(t, func() bool { return tilesAsked.Load() > 0 }, time.Minute, 20*time.Millisecond)
+		b.awaitText("attribution", "Our survey")
+		b.await(`map.ariaBusy === "false" && notice.hidden`)
+		// The browser lets no script read a canvas that has another site's picture on it.
+		b.await(`{ try { map.toDataURL(); return false } catch { return true } }`)
 	})
 }

@@ -1,10 +1,12 @@
 package console
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -12,13 +14,16 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mayday/mayday/cmd/mayday/internal/check"
 	"github.com/mayday/mayday/host"
 	"github.com/mayday/mayday/plugins"
 	"github.com/mayday/mayday/plugins/location/survey"
+	"github.com/mayday/mayday/sdk/pidf"
 )
 
 const (
@@ -28,9 +33,9 @@ deadline: 10s
 state_dir: state
 network: {name: ims.example.net, path_uri: "sip:term@pcscf.example.net;lr"}
 routing: {default_psap: "sip:default@127.0.0.1"}
-plugins: {location: {settings: {boundaries: psaps.geojson, cells: cells.csv}}}
+plugins: {location: {inline: true, settings: {boundaries: psaps.geojson, cells: cells.csv, lines: lines.csv, subscribers: subscribers.csv}}}
 `
-	cellsHeader = "radio,mcc,net,area,cell,unit,lon,lat,range\n"
+	cellsHeader = "radio,mcc,net,area,cell,unit,lon,lat,range,azimuth,beamwidth\n"
 	invite      = "INVITE tel:112 SIP/2.0\nFrom: <tel:+15550100>;tag=1\nTo: <tel:112>\nCall-ID: " + markup + "\nCSeq: 1 INVITE\n" +
 		"P-Asserted-Identity: " + markup + "\nP-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010100010000001\n\n"
 )
@@ -54,24 +59,54 @@ var islands = collection(feature("West", "west", "sos", box(178, 180)), feature(
 
 type fixture struct {
 	*host.Host
-	server *httptest.Server
-	dir    string
+	dir, url string
+	console  http.Handler
+	stop     func()
 }
 
 // start serves a console, with each old text of the config replaced by the new one after it.
 func start(t testing.TB, boundaries string, edits ...string) *fixture {
 	f := &fixture{dir: t.TempDir()}
-	f.write(t, "mayday.yaml", strings.NewReplacer(edits...).Replace(operator))
+	f.configure(t, edits...)
 	f.write(t, "psaps.geojson", boundaries)
-	f.write(t, "cells.csv", cellsHeader+"LTE,1,1,1,1,,-179.7,-16.5,100\nLTE,1,1,1,2,,179,-15.8,100\n")
-	file := filepath.Join(f.dir, "mayday.yaml")
-	var err error
-	f.Host, err = host.Start(t.Context(), host.Options{ConfigFile: file, Inline: plugins.Bundled(), Log: slog.New(slog.DiscardHandler)})
+	f.write(t, "cells.csv", cellsHeader+"LTE,1,1,1,1,,-179.7,-16.5,100,,\nLTE,1,1,1,2,,179,-15.8,100,,\nLTE,1,1,7,25601,,178.5,-16.8,3000,90,60\n")
+	f.write(t, "lines.csv", "line,lat,lon\noffice-4,-16.2,178.2\n")
+	f.write(t, "subscribers.csv", "subscriber,lat,lon\n+12025550177,-16.2,178.2\nsip:desk@example.net,-16.2,178.2\n203.0.113.0/24,-16.2,178.2\n")
+	probe, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	t.Cleanup(f.Close)
-	f.server = httptest.NewServer(New(f.Host, file))
-	t.Cleanup(f.server.Close)
+	f.url = "http://" + probe.Addr().String()
+	require.NoError(t, probe.Close())
+	f.serve(t)
+	t.Cleanup(func() { f.stop() })
 	return f
+}
+
+func (f *fixture) serve(t testing.TB) {
+	inline := plugins.Bundled()
+	delete(inline, locationPlugin)
+	h, err := host.Start(t.Context(), host.Options{
+		ConfigFile: filepath.Join(f.dir, "mayday.yaml"), Inline: inline, Linked: plugins.Bundled(), Log: slog.New(slog.DiscardHandler),
+	})
+	require.NoError(t, err)
+	ctx, cancel := context.WithCancel(context.Background())
+	f.Host, f.console = h, New(h)
+	served := make(chan error, 1)
+	go func() {
+		served <- h.Serve(ctx, host.ServeOptions{Listen: strings.TrimPrefix(f.url, "http://"), Console: f.console})
+	}()
+	f.stop = func() {
+		cancel()
+		assert.NoError(t, <-served)
+		h.Close()
+	}
+	require.Eventually(t, func() bool {
+		answer, err := http.Get(f.url + "/readyz")
+		return err == nil && answer.Body.Close() == nil
+	}, time.Minute, 5*time.Millisecond)
+}
+
+func (f *fixture) configure(t testing.TB, edits ...string) {
+	f.write(t, "mayday.yaml", strings.NewReplacer(edits...).Replace(operator))
 }
 
 func (f *fixture) write(t testing.TB, name, text string) {
@@ -81,8 +116,15 @@ func (f *fixture) write(t testing.TB, name, text string) {
 // ask calls the handler without a client, which would take gzip.
 func (f *fixture) ask(method, path, body string) *httptest.ResponseRecorder {
 	answer := httptest.NewRecorder()
-	f.server.Config.Handler.ServeHTTP(answer, httptest.NewRequest(method, "/console/"+path, strings.NewReader(body)))
+	f.console.ServeHTTP(answer, httptest.NewRequest(method, "/console/"+path, strings.NewReader(body)))
 	return answer
+}
+
+func question[Answer any](t *testing.T, f *fixture, name string, asked any) Answer {
+	t.Helper()
+	body, err := json.Marshal(asked)
+	require.NoError(t, err)
+	return decode[Answer](t, f.ask("POST", "api/"+name, string(body)))
 }
 
 func decode[T any](t *testing.T, answer *httptest.ResponseRecorder) (value T) {
@@ -94,37 +136,99 @@ func decode[T any](t *testing.T, answer *httptest.ResponseRecorder) (value T) {
 
 func (f *fixture) try(t *testing.T, asked trial) trialAnswer {
 	t.Helper()
-	body, err := json.Marshal(asked)
-	require.NoError(t, err)
-	return decode[trialAnswer](t, f.ask("POST", "api/trial", string(body)))
+	return question[trialAnswer](t, f, "trial", asked)
 }
 
-func TestCoverageIsSurveyedOnFirstUseAndAfterAReload(t *testing.T) {
+func TestTheMapShowsWhatIsLoadedAndNotTheFiles(t *testing.T) {
 	f := start(t, islands)
 	f.write(t, "psaps.geojson", "{")
-	assert.Equal(t, http.StatusOK, f.ask("GET", "api/status", "").Code)
-	assert.Contains(t, f.ask("GET", "api/coverage", "").Body.String(), "psaps.geojson", "nothing was read before, and the fault is named")
+	f.write(t, "cells.csv", cellsHeader)
+	f.write(t, "lines.csv", "line,lat,lon\nother,1,1\n")
+	f.configure(t, "psaps.geojson", "missing.geojson")
+	require.Error(t, f.Reload(t.Context()))
+	assert.Contains(t, decode[status](t, f.ask("GET", "api/status", "")).ReloadError, "missing.geojson")
+	loaded := decode[survey.Overview](t, f.ask("GET", "api/coverage", ""))
+	assert.Len(t, loaded.Boundaries, 4)
+	assert.Equal(t, map[survey.Kind]int{survey.Overlap: 1, survey.CellOutside: 1}, loaded.Counts)
+	assert.Equal(t, []string{"office-4"}, f.find(t, "office"))
 
-	f.write(t, "psaps.geojson", islands)
-	first := decode[coverageAnswer](t, f.ask("GET", "api/coverage", ""))
-	assert.Len(t, first.Boundaries, 4)
-	assert.Equal(t, map[survey.Kind]int{survey.Overlap: 1, survey.CellOutside: 1}, first.Counts)
-
+	f.configure(t, ", cells: cells.csv", "")
 	f.write(t, "psaps.geojson", collection(feature("All", "all", "sos", box(0, 1))))
-	assert.Equal(t, first, decode[coverageAnswer](t, f.ask("GET", "api/coverage", "")))
 	require.NoError(t, f.Reload(t.Context()))
-	assert.Len(t, decode[coverageAnswer](t, f.ask("GET", "api/coverage", "")).Boundaries, 1)
+	assert.Len(t, decode[survey.Overview](t, f.ask("GET", "api/coverage", "")).Boundaries, 1)
+	assert.Empty(t, decode[status](t, f.ask("GET", "api/status", "")).ReloadError)
 }
 
-func TestFindingsPastTheLimitAreCounted(t *testing.T) {
+func TestAChangedFileWithoutACopyIsNotShown(t *testing.T) {
+	f := start(t, islands)
+	require.NoError(t, os.RemoveAll(filepath.Join(f.dir, "state", "snapshots")))
+	require.NoError(t, os.Chtimes(filepath.Join(f.dir, "psaps.geojson"), time.Time{}, time.Now().Add(time.Hour)))
+	assert.Contains(t, f.ask("GET", "api/coverage", "").Body.String(), "psaps.geojson has changed since it was loaded")
+}
+
+func TestFindingsAndCellsPastTheirLimitsAreCounted(t *testing.T) {
 	f, cells := start(t, islands), []byte(cellsHeader)
-	for cell := range maxFindings + 5 {
-		cells = fmt.Appendf(cells, "LTE,1,1,1,%d,,10,10,100\n", cell+1)
+	for cell := range maxCells + 5 {
+		cells = fmt.Appendf(cells, "LTE,1,1,1,%d,,10,10,100,,\n", cell+1)
 	}
 	f.write(t, "cells.csv", string(cells))
-	answer := decode[coverageAnswer](t, f.ask("GET", "api/coverage", ""))
+	require.NoError(t, f.Reload(t.Context()))
+	answer := decode[survey.Overview](t, f.ask("GET", "api/coverage", ""))
 	assert.Len(t, answer.Findings, maxFindings+1)
-	assert.Equal(t, maxFindings+5, answer.Counts[survey.CellOutside])
+	assert.Equal(t, maxCells+5, answer.Counts[survey.CellOutside])
+	assert.Equal(t, cellsAnswer{Count: maxCells + 5}, question[cellsAnswer](t, f, "cells", sight{NorthEast: pidf.Position{Lat: 20, Lon: 20}}))
+}
+
+func TestCellsInSightAcross180(t *testing.T) {
+	f := start(t, islands)
+	for _, turn := range []float64{0, -360} {
+		answer := question[cellsAnswer](t, f, "cells", sight{pidf.Position{Lat: -17, Lon: 178 + turn}, pidf.Position{Lat: -16, Lon: 181 + turn}})
+		require.Len(t, answer.Cells, 2)
+		assert.Equal(t, "LTE 001-01-1-1", answer.Cells[0].ID)
+		assert.Equal(t, 60.0, answer.Cells[1].Place.Shape.OpeningAngle)
+	}
+}
+
+func (f *fixture) find(t *testing.T, text string) (ids []string) {
+	for _, entry := range question[searchAnswer](t, f, "search", search{text}).Found {
+		ids = append(ids, entry.ID)
+	}
+	return ids
+}
+
+func TestACellIsFoundHoweverItIsSpeltAndCanBeTried(t *testing.T) {
+	f := start(t, islands)
+	const id = "LTE 001-01-7-25601"
+	for _, text := range []string{id, "25601", "100", "7-25601", "1,1,7,25601", "lte 001-01 area 7 cell 25601", "0010100070006401", "00100100070006401"} {
+		assert.Equal(t, []string{id}, f.find(t, text), text)
+	}
+	for _, text := range []string{"", "NR 25601", "8-25601", "1-1-1-1-1", "west"} {
+		assert.Empty(t, f.find(t, text), text)
+	}
+	assert.Equal(t, "West", f.try(t, trial{Call: &check.Trial{Cell: id, Dial: "sos"}}).Facts.Location.PSAPs[0].Name)
+}
+
+func TestTrialsByRadiusAndAddress(t *testing.T) {
+	f := start(t, islands, "cells: cells.csv", "cells: cells.csv, civic: [{match: {A3: Suva}, psap: 'sip:suva@127.0.0.1'}]")
+	for radius, want := range map[string]int{"": 1, ",5000": 2} {
+		assert.Len(t, f.try(t, trial{Call: &check.Trial{Position: "-16.5,179.99" + radius, Dial: "sos"}}).Facts.Location.PSAPs, want)
+	}
+	assert.Equal(t, "sip:suva@127.0.0.1", f.try(t, trial{Call: &check.Trial{Address: "country=FJ, city=Suva", Dial: "sos"}}).Decision.Targets[0].URI)
+}
+
+func TestPersonalDataIsNotListedAndFollowsTheRedaction(t *testing.T) {
+	f := start(t, islands)
+	assert.Equal(t, []string{"office-4"}, f.find(t, "FICE"))
+	assert.Empty(t, f.find(t, "e-4"))
+	for _, text := range []string{"555-0177", "DESK", "203.0.113.9"} {
+		ids := f.find(t, text)
+		require.Len(t, ids, 1, text)
+		assert.Equal(t, "sip:west@127.0.0.1", f.try(t, trial{Call: &check.Trial{Caller: ids[0], Dial: "sos"}}).Decision.Targets[0].URI, ids)
+	}
+	f.configure(t, "state_dir:", "record: {redact: [positions]}\nstate_dir:")
+	require.NoError(t, f.Reload(t.Context()))
+	assert.Empty(t, append(f.find(t, "office-4"), f.find(t, "+12025550177")...))
+	assert.Contains(t, f.ask("POST", "api/trial", `{"call": {"caller": "+12025550111", "dial": "sos"}}`).Body.String(), "record.redact")
 }
 
 func TestATrialShowsTheChangesAndLeavesNoTrace(t *testing.T) {
@@ -160,9 +264,10 @@ func TestBadTrialsAreNamed(t *testing.T) {
 		"invalid character":           `x`,
 		"the message is empty":        `{}`,
 		"line 1: want":                `{"message": "hello"}`,
-		"latitude goes up to 90":      `{"point": {"lat": 179, "lon": -16}, "service": "sos"}`,
-		"is not an emergency service": `{"point": {"lat": 1, "lon": 1}, "service": "sos SIP/2.0\nRoute: x"}`,
-		`role: "x" is not`:            `{"point": {"lat": 1, "lon": 1}, "service": "sos", "context": "role=x"}`,
+		"is not on Earth":             `{"call": {"position": "179,-16", "dial": "sos"}}`,
+		"cell: want MCC":              `{"call": {"cell": "x", "dial": "sos"}}`,
+		"is not an emergency service": `{"call": {"position": "1,1", "dial": "sos SIP/2.0\nRoute: x"}}`,
+		`role: "x" is not`:            `{"call": {"position": "1,1", "dial": "sos"}, "context": "role=x"}`,
 		"longer than 4 MiB":           `{"message": "` + strings.Repeat("x", 5<<20),
 	} {
 		answer := f.ask("POST", "api/trial", body)
@@ -176,10 +281,10 @@ func TestOtherSitesAreKeptOut(t *testing.T) {
 	for _, path := range []string{"", "painter.js", "api/status", "missing"} {
 		assert.Contains(t, f.ask("GET", path, "").Header().Get("Content-Security-Policy"), "default-src 'none'")
 	}
-	request, err := http.NewRequestWithContext(t.Context(), "POST", f.server.URL+"/console/api/trial", strings.NewReader("{}"))
+	request, err := http.NewRequestWithContext(t.Context(), "POST", f.url+"/console/api/trial", strings.NewReader("{}"))
 	require.NoError(t, err)
 	request.Header.Set("Sec-Fetch-Site", "cross-site")
-	answer, err := f.server.Client().Do(request)
+	answer, err := http.DefaultClient.Do(request)
 	require.NoError(t, err)
 	defer answer.Body.Close()
 	_, _ = io.Copy(io.Discard, answer.Body)

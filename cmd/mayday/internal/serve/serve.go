@@ -57,7 +57,7 @@ func Command() *cobra.Command {
 			context.AfterFunc(cmd.Context(), func() { tellSystemd(log, daemon.SdNotifyStopping, "STATUS=finishing the calls in set-up") })
 			reloadOn(cmd.Context(), hangups, reload, h, log)
 		}()
-		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen, Console: console.New(h, *file), Ready: ready})
+		return h.Serve(cmd.Context(), host.ServeOptions{Listen: *listen, Console: console.New(h), Ready: ready})
 	}
 	return cmd
 }

@@ -211,6 +211,7 @@ func (s *Subscribers) Search(text string) iter.Seq2[string, Site] {
 		site, found := s.FindIdentity([]string{"sip:" + key, "tel:" + number})
 		if address, err := netip.ParseAddr(text); err == nil {
 			site, found = s.FindAddress(address)
+			number = "" // its dots are no visual separators
 		} else if number != "" && !strings.Contains(text, ".") {
 			text = strings.TrimLeft(number, "+0")
 		}

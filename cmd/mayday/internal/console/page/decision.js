@@ -1,69 +1,53 @@
-import { coordinates, element, fill } from "./dom.js";
+// Why a call goes where it does, for a trial and for a recorded call alike.
 
-/** @import {Outcome, Recorded, Trial} from "./types.js" */
+import { annotated, code, element, problem, row } from "./dom.js";
+import { coordinates, distance, targetName } from "./words.js";
 
-/**
- * An outcome in a few words, and how much it should worry the operator.
- * @param {Outcome} outcome
- * @returns {{verb: string, what: string, tone: "good" | "warn" | "bad"}}
- */
-export function headline({ facts, decision, status, degraded }) {
-  const first = decision.targets?.[0], tone = degraded?.length ? "bad" : undefined;
-  if (status) return { verb: "Answered", what: status === 380 ? "380 Alternative Service" : `Status ${status}`, tone: tone ?? "warn" };
-  if (!first) return { verb: "Passed", what: "Left to the proxy", tone: tone ?? "good" };
-  if (decision.rule === "default_psap") return { verb: "Routed", what: "Default PSAP", tone: tone ?? "warn" };
-  return { verb: "Routed", what: facts.location?.psaps?.find((psap) => psap.uri === first.uri)?.name || first.uri, tone: tone ?? "good" };
+/** @import {Outcome, PSAP, Shape} from "./types.js" */
+
+/** @type {Record<string, string>} */
+const sources = {
+  value: "the handset's location", geo_uri: "a geo: URI", ecall: "the eCall's data", reference: "a location reference", cell: "the cell",
+  network_cell: "the network's cell", line: "the line", network_line: "the network's line", lis: "the LIS", lost: "LoST", lrf: "the LRF",
+  subscriber: "the subscriber's entry", default: "the default location",
+};
+
+/** @param {Shape} shape */
+function extent({ radius, semi_major, outer_radius, start_angle = 0, opening_angle = 0, vertices }) {
+  if (outer_radius) return `sector of ${distance(outer_radius)}, toward ${Math.round(start_angle + opening_angle / 2) % 360}°`;
+  return vertices ? "polygon" : radius ?? semi_major ? `within ${distance(radius ?? semi_major ?? 0)}` : "";
 }
 
-/** @type {(term: string, ...values: (Node | string | undefined)[]) => HTMLElement[]} A row, unless it would be empty. */
-function row(term, ...values) {
-  const lines = values.flatMap((value) => value ? [element("div", {}, value)] : []);
-  return lines.length ? [element("dt", {}, term), element("dd", {}, ...lines)] : [];
+/** @param {PSAP} psap */
+function mapping({ by, overlap, service }) {
+  const how = by !== "boundary" ? `by ${sources[by] ?? `a ${by} rule`}`
+    : overlap && overlap < 1 ? `its boundary holds ${Math.max(1, Math.floor(100 * overlap))}% of the place` : "by its boundary";
+  return service && service !== "sos" ? `${how}, for ${service}` : how;
 }
 
-/** @type {(main: Node | string, aside?: string) => HTMLElement} */
-const annotated = (main, aside) => element("span", {}, main, element("span", { className: "quiet" }, aside ? ` ${aside}` : ""));
-
-/** @param {string} text */
-const code = (text) => element("code", {}, text);
-
-/** @type {(outcome: Outcome, label: string, ...rows: HTMLElement[]) => HTMLElement[]} */
-function describe(outcome, label, ...rows) {
-  const { facts: { emergency, location }, decision } = outcome, { verb, what, tone } = headline(outcome);
-  const place = location?.place;
-  return [
-    element("h3", { className: tone }, element("small", {}, `${label} · ${verb}`), what),
-    element("dl", {},
-      ...row("Rule", decision.rule && code(decision.rule), decision.reason),
-      ...row("Service", emergency && code(`urn:service:${emergency.service}`)),
-      ...row("Targets", ...(decision.targets ?? []).map(({ uri, hop }, i) =>
-        annotated(code(`${i + 1}. ${uri}`), hop && hop !== "psap" ? hop.toUpperCase() : ""))),
-      ...row("Location", place?.shape && coordinates(place.shape.center), place?.civic && Object.values(place.civic).join(", "),
-        ...(location?.tried ?? []).map(({ source, outcome, detail }) => annotated(`by ${source}: ${outcome}`, detail))),
-      ...rows),
-    ...(outcome.degraded ?? []).map((text) => element("p", { className: "problem bad" }, `Degraded: ${text}`)),
-    ...(outcome.warnings ?? []).map((text) => element("p", { className: "problem warn" }, text)),
-  ];
+/** @param {Outcome} outcome */
+export function reasons({ facts, decision, redacted }) {
+  const { location, access } = facts, place = location?.place;
+  return element("dl", {},
+    ...row("Rule", decision.rule && code(decision.rule), decision.reason),
+    ...row("Place", place?.shape && annotated(coordinates(place.shape.center), extent(place.shape)),
+      place?.civic && Object.values(place.civic).join(", "), location?.site,
+      location && !place && annotated("", redacted?.includes("positions") ? "redacted" : "not known")),
+    ...row("Sources", ...(location?.tried ?? []).map(({ source, outcome, detail }) => annotated(`${sources[source] ?? source}: ${outcome}`, detail))),
+    ...row("Access", access && annotated(access.type, access.cell ?? access.line)),
+    ...row("Serves it", ...(location?.psaps ?? []).map((psap) => annotated(targetName(psap.uri, facts), mapping(psap)))),
+    ...row("Callback", decision.stand_in && annotated(decision.stand_in, "stands in for the caller")),
+    ...row("Sent on to", decision.retarget && code(decision.retarget)),
+    ...row("Targets", ...(decision.targets ?? []).map(({ uri, hop }, i) =>
+      annotated(code(`${i + 1}. ${uri}`), hop && hop !== "psap" ? hop.toUpperCase() : ""))));
 }
 
-/** @param {Trial} trial */
-export function showTrial({ facts, decision, verdict, changes, result }) {
-  const lines = changes.map(({ added, text }) => element(added ? "ins" : "del", {}, text));
-  fill("decision",
-    ...describe({ facts, decision, ...verdict, status: verdict.reply?.status }, "Trial"),
-    lines.length
-      ? element("details", { open: true }, element("summary", {}, "Changes"), element("div", { className: "changes" }, ...lines))
-      : element("p", { className: "quiet" }, "The message is not changed."),
-    element("details", {}, element("summary", {}, verdict.reply ? "Whole reply" : "Whole message as forwarded"), element("pre", {}, result)));
-}
+/** @param {Outcome} outcome */
+export const remarks = ({ degraded = [], warnings = [] }) =>
+  [...degraded.map((text) => problem(`Degraded: ${text}`, "bad")), ...warnings.map((text) => problem(text, "warn"))];
 
-/** @param {Recorded} call */
-export function showRecorded(call) {
-  fill("decision", ...describe(call, call.method,
-    ...row("Time", new Date(call.time).toLocaleString()), ...row("Call-ID", code(call.call_id)), ...row("Record", code(call.id))));
-}
+/** @type {(above: string, title: string, tone: string) => HTMLElement} */
+export const headline = (above, title, tone) => element("h3", { className: tone }, element("small", {}, above), title);
 
-/** @param {string} text */
-export function showProblem(text) {
-  fill("decision", element("p", { className: "problem bad" }, text));
-}
+/** @param {number} status */
+export const replyName = (status) => status === 380 ? "380 Alternative Service" : `Status ${status}`;

@@ -1,4 +1,4 @@
-/** @import {Area, Boundary, Box, Point, Position, View} from "./types.js" */
+/** @import {Area, Boundary, Box, Figure, Outline, Point, Position, Shape, View} from "./types.js" */
 
 const radians = Math.PI / 180;
 
@@ -75,7 +75,7 @@ export function toArea({ name, service, uri, polygons }, meridian) {
 
 /**
  * Where a line from west to east enters and leaves the area, in turn.
- * @type {(area: Area, y: number) => number[]}
+ * @type {(area: Outline, y: number) => number[]}
  */
 export function crossings(area, y) {
   const xs = [];
@@ -88,14 +88,14 @@ export function crossings(area, y) {
   return xs.sort((a, b) => a - b);
 }
 
-/** @type {(area: Area, point: Point) => boolean} */
+/** @type {(area: Outline, point: Point) => boolean} */
 export const contains = (area, { x, y }) =>
   touches(area, { left: x, right: x, top: y, bottom: y }) && crossings(area, y).filter((at) => at < x).length % 2 === 1;
 
 /**
  * Makes the area the current path, without the vertices that lie within a pixel of the one before.
  * It projects here because a canvas transform has too few digits for street level.
- * @type {(context: CanvasPath & CanvasDrawPath, view: View, area: Area) => void}
+ * @type {(context: CanvasPath & CanvasDrawPath, view: View, area: Outline) => void}
  */
 export function trace(context, view, area) {
   const origin = toScreen(view, { x: 0, y: 0 });
@@ -115,4 +115,44 @@ export function trace(context, view, area) {
 export function roundUp(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * ([1, 2, 5].find((step) => step * power >= least) ?? 10);
+}
+
+export const metresPerDegree = 111320;
+
+/**
+ * The outline of a caller's or a cell's shape. It is flat, which is near enough for a picture.
+ * @type {(shape: Shape, meridian: number) => Figure}
+ */
+export function toFigure(shape, meridian) {
+  const center = project(shape.center, meridian), unit = 1 / metresPerDegree / Math.max(0.01, Math.cos(shape.center.lat * radians));
+  /** @type {(along: number, across: number, bearing: number) => Point} */
+  const at = (along, across, bearing) => {
+    const sin = Math.sin(bearing * radians), cos = Math.cos(bearing * radians);
+    return { x: center.x + unit * (along * sin + across * cos), y: center.y - unit * (along * cos - across * sin) };
+  };
+  /** @type {(from: number, sweep: number) => number[]} */
+  const angles = (from, sweep) => Array.from({ length: 33 }, (_, i) => from + sweep * i / 32);
+  const { radius = 0, semi_major: major = radius, semi_minor: minor = radius, start_angle: start = 0, opening_angle: opening = 0 } = shape;
+  const points = shape.vertices?.map((vertex) => project(vertex, center.x)) ?? (shape.outer_radius
+    ? [...angles(start, opening).map((a) => at(shape.outer_radius ?? 0, 0, a)), ...angles(start + opening, -opening).map((a) => at(shape.inner_radius ?? 0, 0, a))]
+    : angles(0, 2 * Math.PI).map((a) => at(major * Math.cos(a), minor * Math.sin(a), shape.orientation ?? 0)));
+  const box = emptyBox();
+  for (const { x, y } of [center, ...points]) grow(box, x, y);
+  return { ...box, center, rings: [Float64Array.from([...points, points[0]].flatMap(({ x, y }) => [x, y]))] };
+}
+
+/**
+ * The areas that hang together, if they are nearly all. Far islands would leave the rest too small to read.
+ * @param {Area[]} areas
+ */
+export function mainland(areas) {
+  const unseen = new Set(areas);
+  for (const first of unseen) {
+    const land = [first];
+    unseen.delete(first);
+    for (const area of land) for (const other of unseen) if (touches(area, other) && unseen.delete(other)) land.push(other);
+    if (land.length >= 0.9 * areas.length) return land;
+    if (unseen.size < 0.9 * areas.length) break;
+  }
+  return areas;
 }

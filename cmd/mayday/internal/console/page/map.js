@@ -1,13 +1,20 @@
-import { around, contains, fromScreen, middleMeridian, project, roundUp, toArea, toScreen, trace, unproject } from "./geometry.js";
+import { around, contains, fromScreen, mainland, metresPerDegree, middleMeridian, project, toArea, toFigure, toScreen, unproject } from "./geometry.js";
 import { listen } from "./gestures.js";
+import { drawDots, drawPin, drawScale } from "./overlay.js";
+import { Tiles } from "./tiles.js";
 
-/** @import {Area, Boundary, Finding, Layer, Order, Point, Position, PSAP, Theme, View} from "./types.js" */
+/** @import {Area, Boundary, Box, Dot, Entry, Figure, Finding, Health, Layer, Order, Pin, Point, Position, Shape, Spot, Theme, TileServer, Tone, View} from "./types.js" */
 
 /** Pixels per degree: from the whole world to about 10 cm a pixel. */
 const minScale = 1, maxScale = 1e6;
-const metresPerDegree = 111320;
+/** How many pixels from a call or a mast the pointer still means it. */
+const reach = 9;
+/** The least width of what the map goes to, in degrees. */
+const leastSpan = 1500 / metresPerDegree;
 /** How far the painter draws past each edge, so that a pan finds the map already there. */
 const margin = 160;
+/** The room for the controls around what is fitted. */
+const padding = { side: 24, top: 52, bottom: 30 };
 
 function startPainter() {
   const address = new URL("painter.js", import.meta.url).href;
@@ -24,8 +31,16 @@ export class Chart {
   #areas = [];
   /** @type {Layer} */
   #layer = { areas: [], beneath: [] };
-  /** @type {{point: Point, area?: Area} | undefined} */
+  /** @type {Pin | undefined} */
   #pin;
+  /** @type {Dot[]} */
+  #dots = [];
+  /** @type {(Figure & {entry: Entry})[]} */
+  #cells = [];
+  /** @type {Tiles | undefined} */
+  #tiles;
+  /** @type {Box | undefined} What stays in view when the map changes its size. */
+  #kept;
   /** @type {{bitmap: ImageBitmap, view: View} | undefined} */
   #painted;
   /** @type {Partial<Order> | undefined} What the painter has yet to be told. */
@@ -33,17 +48,15 @@ export class Chart {
   #painter = startPainter();
   #painting = false;
   #framed = false;
-  #canvas; #context; #theme; #onPick; #onHover;
+  #canvas; #context; #theme; #listener;
 
   /**
    * @param {HTMLCanvasElement} canvas
-   * @param {(position: Position) => void} onPick
-   * @param {(position?: Position, names?: string[]) => void} onHover
+   * @param {{pick: (spot: Spot) => void, hover: (spot?: Spot) => void, move: () => void}} listener
    */
-  constructor(canvas, onPick, onHover) {
+  constructor(canvas, listener) {
     this.#canvas = canvas;
-    this.#onPick = onPick;
-    this.#onHover = onHover;
+    this.#listener = listener;
     this.#context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d", { alpha: false }));
     this.#theme = this.#readTheme();
     this.#painter.onmessage = ({ data }) => {
@@ -86,34 +99,75 @@ export class Chart {
     this.#repaint({ markers: findings.map(({ kind, position }) => ({ kind, ...project(position, this.#meridian) })) });
   }
 
-  /**
-   * Marks a caller's position and the boundary that answers there, and brings them into view.
-   * @param {Position} [position]
-   * @param {PSAP} [psap]
-   */
-  pin(position, psap) {
-    this.#pin = undefined;
-    if (position) {
-      const point = project(position, this.#meridian), { x, y } = toScreen(this.view, point);
-      const named = this.#areas.filter((area) => area.uri === psap?.uri && area.service === psap.service && area.name === psap.name);
-      this.#pin = { point, area: named.find((area) => contains(area, point)) ?? named[0] };
-      if (x < 0 || y < 0 || x > this.view.width || y > this.view.height) this.#move(point);
-    }
+  /** @param {Record<string, Health>} health By URI. */
+  showHealth(health) {
+    this.#repaint({ health });
+  }
+
+  /** @param {Entry[]} entries */
+  showCells(entries) {
+    this.#cells = entries.flatMap((entry) => entry.place.shape ? [{ ...toFigure(entry.place.shape, this.#meridian), entry }] : []);
+    this.#repaint({ cells: this.#cells });
+  }
+
+  /** @param {{id: string, position: Position, tone: Tone}[]} calls The last is drawn on top. */
+  showCalls(calls) {
+    this.#dots = calls.map(({ id, position, tone }) => ({ id, tone, ...project(position, this.#meridian) }));
     this.#requestFrame();
   }
 
-  /** @param {Position} position Goes there, close enough to tell the boundaries apart. */
-  visit(position) {
-    const sizes = this.#layer.areas.map((area) => Math.sqrt(area.size));
-    this.#move({ ...project(position, this.#meridian), scale: Math.max(this.view.scale, 200 / (sizes[sizes.length >> 1] || Infinity)) });
+  /** @param {TileServer} server */
+  showTiles(server) {
+    this.#tiles = new Tiles(server, () => this.#requestFrame());
+    this.#repaint();
   }
 
+  /**
+   * Marks a caller's place and a PSAP's boundaries.
+   * @param {Shape} [shape]
+   * @param {(area: Area) => boolean} [isMeant]
+   */
+  pin(shape, isMeant = () => false) {
+    const figure = shape && toFigure(shape, this.#meridian), areas = [...this.#layer.areas, ...this.#layer.beneath].filter(isMeant);
+    const holding = figure && areas.find((area) => contains(area, figure.center));
+    this.#pin = { figure, areas: holding ? [holding] : areas };
+    this.#requestFrame();
+  }
+
+  /** @param {"place" | "area"} extent Goes to what is pinned: close to the caller's place, or far enough to show the boundary too. */
+  visitPin(extent) {
+    const { figure, areas = [] } = this.#pin ?? {};
+    const boxes = [...figure ? [figure] : [], ...figure && extent === "place" ? [] : areas];
+    if (!boxes.length) return;
+    const { left, top, right, bottom } = around(boxes), sizes = this.#layer.areas.map((area) => Math.sqrt(area.size));
+    // A bare point is shown with enough around it to tell the boundaries apart.
+    const usual = Math.sqrt(areas[0]?.size ?? 0) || sizes[sizes.length >> 1] || 0, x = (left + right) / 2, y = (top + bottom) / 2;
+    const least = Math.max(leastSpan, extent === "place" && right > left ? 0 : usual * (extent === "place" ? 0.6 : 1)) / 2;
+    const width = Math.max(least, right - left), height = Math.max(least, bottom - top);
+    this.#fit({ left: x - width, right: x + width, top: y - height, bottom: y + height });
+  }
+
+  /** Shows the mainland or, if that is shown already, the far islands too. */
   showAll() {
     const all = [...this.#layer.areas, ...this.#layer.beneath];
     if (!all.length) return;
-    const { left, top, right, bottom } = around(all);
-    const scale = Math.min((this.view.width - 60) / (right - left), (this.view.height - 90) / (bottom - top));
-    this.#move({ x: (left + right) / 2, y: (top + bottom) / 2 - 14 / scale, scale });
+    const most = around(mainland(all));
+    this.#fit(JSON.stringify(most) === JSON.stringify(this.#kept) ? around(all) : most);
+  }
+
+  /** The corners of the view. The longitudes run on past 180°. */
+  get sight() {
+    const from = fromScreen(this.view, { x: 0, y: this.view.height }), to = fromScreen(this.view, { x: this.view.width, y: 0 });
+    return { south_west: { lat: unproject(from).lat, lon: from.x }, north_east: { lat: unproject(to).lat, lon: to.x } };
+  }
+
+  /** @param {Box} box */
+  #fit(box) {
+    const { left, top, right, bottom } = box, { width, height } = this.view;
+    const fitting = Math.min((width - 2 * padding.side) / (right - left), (height - padding.top - padding.bottom) / (bottom - top));
+    const scale = Math.max(minScale, Math.min(maxScale, fitting));
+    this.#move({ x: (left + right) / 2, y: (top + bottom) / 2 - (padding.top - padding.bottom) / 2 / scale, scale });
+    this.#kept = box;
   }
 
   /** @type {(dx: number, dy: number) => void} */
@@ -128,29 +182,43 @@ export class Chart {
 
   /** @param {Point} [pixel] */
   pick(pixel) {
-    this.#onPick(unproject(pixel ? fromScreen(this.view, pixel) : this.view));
+    this.#listener.pick(this.#spotAt(pixel ? fromScreen(this.view, pixel) : this.view));
   }
 
   /** @param {Point} [pixel] */
   hover(pixel) {
-    if (!pixel) return this.#onHover();
-    const point = fromScreen(this.view, pixel);
-    this.#onHover(unproject(point), this.#layer.areas.filter((area) => contains(area, point)).map((area) => area.name));
+    this.#listener.hover(pixel && this.#spotAt(fromScreen(this.view, pixel)));
+  }
+
+  /** @type {(point: Point) => Spot} */
+  #spotAt(point) {
+    /** @param {Point} other */
+    const isNear = (other) => Math.hypot(other.x - point.x, other.y - point.y) * this.view.scale < reach;
+    // Masts that are too far off to show their cells would take every click.
+    const cells = this.#cells.filter((cell) => isNear(cell.center) && (cell.right - cell.left) * this.view.scale > 2 * reach);
+    return {
+      position: unproject(point), areas: this.#layer.areas.filter((area) => contains(area, point)),
+      call: this.#dots.findLast(isNear)?.id, cell: (cells.find((cell) => contains(cell, point)) ?? cells[0])?.entry,
+    };
   }
 
   /** @returns {Theme} */
   #readTheme() {
     const style = getComputedStyle(this.#canvas);
-    const names = ["sea", "grid", "border", "text", "quiet", "accent", "areas", "overlap", "gap", "cell_outside", "cell_straddles"];
+    const names = ["sea", "grid", "border", "text", "quiet", "pin", "cell", "tiles", "up", "unknown", "missing", "down",
+      "good", "warn", "bad", "busy", "plain", "overlap", "gap", "cell_outside", "cell_straddles"];
     const colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
     return /** @type {Theme} */ ({ ...colours, font: style.fontFamily });
   }
 
   #resize() {
     const { clientWidth: width, clientHeight: height } = this.#canvas, ratio = Math.min(devicePixelRatio, 2);
+    if (!width || !height) return;
     this.#canvas.width = Math.round(width * ratio);
     this.#canvas.height = Math.round(height * ratio);
-    this.#move({ width, height, ratio });
+    this.view = { ...this.view, width, height, ratio };
+    if (this.#kept) this.#fit(this.#kept);
+    else this.#repaint();
     this.#draw();
   }
 
@@ -158,7 +226,11 @@ export class Chart {
   #move(change) {
     const view = { ...this.view, ...change };
     this.view = { ...view, y: Math.max(-200, Math.min(200, view.y)), scale: Math.max(minScale, Math.min(maxScale, view.scale)) };
+    const from = fromScreen(this.view, { x: padding.side, y: padding.top });
+    const to = fromScreen(this.view, { x: view.width - padding.side, y: view.height - padding.bottom });
+    this.#kept = { left: from.x, top: from.y, right: to.x, bottom: to.y };
     this.#repaint();
+    this.#listener.move();
   }
 
   /** @param {Partial<Order>} [news] */
@@ -175,7 +247,7 @@ export class Chart {
       this.#framed = false;
       if (this.#news && !this.#painting) {
         const view = { ...this.view, width: this.view.width + 2 * margin, height: this.view.height + 2 * margin };
-        this.#painter.postMessage({ ...this.#news, view, theme: this.#theme });
+        this.#painter.postMessage({ ...this.#news, view, theme: this.#theme, overTiles: Boolean(this.#tiles) });
         this.#news = undefined;
         this.#painting = true;
       }
@@ -189,44 +261,18 @@ export class Chart {
     context.setTransform(view.ratio, 0, 0, view.ratio, 0, 0);
     context.fillStyle = theme.sea;
     context.fillRect(0, 0, view.width + 1, view.height + 1);
+    this.#tiles?.draw(context, view, Number(theme.tiles));
     if (this.#painted) {
       const { bitmap, view: then } = this.#painted, corner = toScreen(view, fromScreen(then, { x: 0, y: 0 }));
       const factor = view.scale / then.scale / then.ratio;
       context.drawImage(bitmap, Math.round(corner.x), Math.round(corner.y), bitmap.width * factor, bitmap.height * factor);
     }
-    this.#drawPin();
-    this.#drawScale();
+    drawDots(context, view, theme, this.#dots);
+    if (this.#pin) drawPin(context, view, theme, this.#pin);
+    drawScale(context, view, theme);
     if (this.#canvas.matches(":focus-visible")) {
       context.fillRect(view.width / 2 - 10, view.height / 2 - 1, 20, 2);
       context.fillRect(view.width / 2 - 1, view.height / 2 - 10, 2, 20);
     }
-  }
-
-  #drawPin() {
-    if (!this.#pin) return;
-    const context = this.#context, { x, y } = toScreen(this.view, this.#pin.point);
-    Object.assign(context, { lineWidth: 2, lineJoin: "round", strokeStyle: this.#theme.accent, fillStyle: this.#theme.accent });
-    if (this.#pin.area) {
-      trace(context, this.view, this.#pin.area);
-      context.stroke();
-    }
-    context.beginPath();
-    context.arc(x, y - 19, 9, Math.PI * 0.84, Math.PI * 0.16);
-    context.lineTo(x, y);
-    context.closePath();
-    context.strokeStyle = this.#theme.sea;
-    context.stroke();
-    context.moveTo(x + 3.5, y - 19);
-    context.arc(x, y - 19, 3.5, 0, 2 * Math.PI);
-    context.fill("evenodd");
-  }
-
-  #drawScale() {
-    const context = this.#context, { scale, height } = this.view;
-    const metresPerPixel = metresPerDegree * Math.cos(unproject(this.view).lat * Math.PI / 180) / scale;
-    const metres = roundUp(50 * metresPerPixel);
-    Object.assign(context, { fillStyle: this.#theme.quiet, font: `11px ${this.#theme.font}` });
-    context.fillRect(14, height - 14, metres / metresPerPixel, 2);
-    context.fillText(metres < 1000 ? `${metres} m` : `${metres / 1000} km`, 14, height - 20);
   }
 }

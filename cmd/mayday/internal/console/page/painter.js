@@ -2,16 +2,22 @@
 
 import { crossings, fromScreen, project, roundUp, toScreen, touches, trace, unproject } from "./geometry.js";
 
-/** @import {Area, Box, Kind, Layer, Marker, Order, Point, Theme, View} from "./types.js" */
+/** @import {Area, Box, Figure, Health, Kind, Layer, Marker, Order, Point, Theme, View} from "./types.js" */
 
 const canvas = new OffscreenCanvas(1, 1);
 // willReadFrequently keeps the drawing on this thread. The graphics process would make the page's frames wait for it.
-const context = /** @type {OffscreenCanvasRenderingContext2D} */ (canvas.getContext("2d", { alpha: false, willReadFrequently: true }));
+const context = /** @type {OffscreenCanvasRenderingContext2D} */ (canvas.getContext("2d", { willReadFrequently: true }));
 
 /** @type {Layer} */
 let layer = { areas: [], beneath: [] };
 /** @type {Marker[]} */
 let markers = [];
+/** @type {Figure[]} */
+let cells = [];
+/** @type {Record<string, Health>} */
+let health = {};
+/** Neighbours get different shades of their health's colour. */
+const shades = [0.13, 0.2, 0.27, 0.34];
 /** @type {Map<Area, number>} */
 let colours = new Map();
 /** @type {WeakMap<Area, Point & {room: number}>} */
@@ -20,18 +26,18 @@ const labelSpots = new WeakMap();
 /** @param {MessageEvent<Order>} event */
 onmessage = ({ data }) => {
   const { view, theme } = data;
-  if (data.layer) colours = colour((layer = data.layer).areas, theme.areas.split(" ").length);
-  markers = data.markers ?? markers;
+  if (data.layer) colours = colour((layer = data.layer).areas, shades.length);
+  ({ markers = markers, cells = cells, health = health } = data);
   canvas.width = Math.round(view.width * view.ratio);
   canvas.height = Math.round(view.height * view.ratio);
   context.scale(view.ratio, view.ratio);
-  paint(view, theme);
+  paint(view, theme, data.overTiles);
   const bitmap = canvas.transferToImageBitmap();
   postMessage({ bitmap, view }, { transfer: [bitmap] });
 };
 
 /**
- * Gives each area the colour that its neighbours to the west use least.
+ * Gives each area the shade that its neighbours to the west use least.
  * @type {(areas: Area[], count: number) => Map<Area, number>}
  */
 function colour(areas, count) {
@@ -48,30 +54,58 @@ function colour(areas, count) {
   return chosen;
 }
 
-/** @type {(view: View, theme: Theme) => void} */
-function paint(view, theme) {
+/** @type {(view: View, theme: Theme, overTiles: boolean) => void} */
+function paint(view, theme, overTiles) {
   const from = fromScreen(view, { x: 0, y: 0 }), to = fromScreen(view, { x: view.width, y: view.height });
   const sight = { left: from.x, top: from.y, right: to.x, bottom: to.y };
-  context.fillStyle = theme.sea;
-  context.fillRect(0, 0, view.width, view.height);
-  paintGrid(view, sight, theme);
+  if (!overTiles) paintGrid(view, sight, theme);
 
   context.strokeStyle = theme.border;
   context.lineJoin = "bevel";
-  const fills = theme.areas.split(" ");
   const visible = layer.areas.filter((area) => touches(area, sight));
   for (const area of [...layer.beneath.filter((area) => touches(area, sight)), ...visible]) {
-    const index = colours.get(area);
+    const index = colours.get(area), state = health[area.uri] ?? "unknown";
     trace(context, view, area);
-    context.globalAlpha = index === undefined ? 0.08 : 0.34; // an overlap shows darker
-    context.fillStyle = index === undefined ? theme.border : fills[index];
+    context.globalAlpha = (state === "down" || state === "missing" ? 0.7 : index === undefined ? 0.07 : shades[index]) * (overTiles ? 0.6 : 1);
+    context.fillStyle = theme[state];
     context.fill("evenodd");
-    context.globalAlpha = index === undefined ? 0.25 : Math.min(0.7, 0.16 + Math.sqrt(area.size) * view.scale / 70);
+    context.globalAlpha = index === undefined ? 0.25 : Math.min(0.7, 0.08 + Math.sqrt(area.size) * view.scale / 110);
     context.stroke();
   }
+  paintCells(view, theme);
   context.globalAlpha = 1;
   paintLabels(view, visible, theme);
   paintMarkers(view, theme);
+  ringDown(view, visible, theme);
+}
+
+/** @type {(view: View, theme: Theme) => void} */
+function paintCells(view, theme) {
+  context.fillStyle = context.strokeStyle = theme.cell;
+  for (const cell of cells) {
+    if ((cell.right - cell.left) * view.scale > 6) {
+      trace(context, view, cell);
+      context.globalAlpha = 0.07;
+      context.fill();
+      context.globalAlpha = 0.45;
+      context.stroke();
+    }
+    const { x, y } = toScreen(view, cell.center);
+    context.globalAlpha = 0.8;
+    context.fillRect(x - 1.5, y - 1.5, 3, 3);
+  }
+}
+
+/** @type {(view: View, areas: Area[], theme: Theme) => void} Makes a small area that is down stand out. */
+function ringDown(view, areas, theme) {
+  const small = areas.filter((area) => health[area.uri] === "down" && Math.sqrt(area.size) * view.scale < 20);
+  Object.assign(context, { strokeStyle: theme.down, lineWidth: 2 });
+  for (const area of small.length > 100 ? [] : small) {
+    const { x, y } = toScreen(view, { x: (area.left + area.right) / 2, y: (area.top + area.bottom) / 2 });
+    context.beginPath();
+    context.arc(x, y, 14, 0, 2 * Math.PI);
+    context.stroke();
+  }
 }
 
 /** @type {(view: View, sight: Box, theme: Theme) => void} */
@@ -128,7 +162,7 @@ const markerShapes = { overlap: [4, 0], gap: [3, 0], cell_outside: [4, 0.5], cel
 function paintMarkers(view, theme) {
   const visible = markers.map((marker) => ({ ...marker, ...toScreen(view, marker) }))
     .filter(({ x, y }) => x > 0 && y > 0 && x < view.width && y < view.height);
-  const size = visible.length > 200 ? 4 : 7;
+  const size = visible.length > 100 ? 3 : 6;
   context.strokeStyle = theme.sea;
   context.lineWidth = size / 4;
   for (const { kind, x, y } of visible) {
