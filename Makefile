@@ -3,6 +3,8 @@ SHELL = bash
 VERSION ?= $(shell git describe --tags --dirty 2>/dev/null || echo 0.0.0+$$(git rev-parse --short HEAD))
 ARCHITECTURES ?= amd64 arm64
 GOLANGCI_LINT = bin/golangci-lint-2.15.0
+APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF = bin/apidiff-$(APIDIFF_VERSION)
 
 .PHONY: build test lint packages soak bench dist
 
@@ -12,11 +14,16 @@ build:
 test: packages
 	MAYDAY_TEST_REQUIRE=1 go test -count=1 ./...
 
-lint: $(GOLANGCI_LINT)
+lint: $(GOLANGCI_LINT) $(APIDIFF)
 	go build ./...
 	go vet ./...
 	$(GOLANGCI_LINT) run ./...
 	cd examples/custom-plugin && go vet ./... && ../../$(GOLANGCI_LINT) run ./...
+	scripts/check-api $(APIDIFF)
+
+$(APIDIFF):
+	GOBIN=$(CURDIR)/bin go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+	mv bin/apidiff $@
 
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0

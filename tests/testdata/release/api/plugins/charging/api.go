@@ -1,0 +1,8 @@
+package charging
+
+import (
+	"context"
+	"github.com/mayday/mayday/sdk"
+)
+
+func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) { panic(0) }

@@ -1,0 +1,3 @@
+package policies
+
+func ReadFile(name string) ([]byte, error) { panic(0) }

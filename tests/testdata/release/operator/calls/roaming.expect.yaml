@@ -1,0 +1,2 @@
+context: {registration: normal, roaming: true}
+action: alternative_service
