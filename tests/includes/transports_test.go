@@ -56,17 +56,37 @@ func (n *network) callWithAndWithoutHop(dir, lines, first string, open func() st
 	}
 }
 
-func TestACallerOnIPv6(t *testing.T) {
+// onIPv6 returns the proxy's address there, and the line with which it listens.
+func (n *network) onIPv6() (front, line string) {
 	probe, err := net.ListenPacket("udp", "[::1]:0")
 	if err != nil {
-		t.Skip("skipped: this machine has no IPv6")
+		n.t.Skip("skipped: this machine has no IPv6")
 	}
 	probe.Close()
+	n.proxy = &rig.Proxy{Address: rig.FreeAddress(n.t)}
+	front = "[::1]:" + rig.Port(n.proxy.Address)
+	return front, map[rig.Kind]string{rig.Kamailio: "listen", rig.OpenSIPS: "socket"}[n.kind] + "=udp:" + front
+}
+
+func TestACallerOnIPv6(t *testing.T) {
 	eachProxy(t, func(t *testing.T, n *network) {
-		n.handset, n.proxy = rig.NewPeerOn(t, "::1", nil), &rig.Proxy{Address: rig.FreeAddress(t)}
-		front := "[::1]:" + rig.Port(n.proxy.Address)
-		keyword := map[rig.Kind]string{rig.Kamailio: "listen", rig.OpenSIPS: "socket"}[n.kind]
-		n.callWithAndWithoutHop(t.TempDir(), keyword+"=udp:"+front, "", func() string { return front })
+		front, line := n.onIPv6()
+		n.handset = rig.NewPeerOn(t, "::1", nil)
+		n.callWithAndWithoutHop(t.TempDir(), line, "", func() string { return front })
+	})
+}
+
+func TestAHopOnIPv6CountsAsAlive(t *testing.T) {
+	eachProxy(t, func(t *testing.T, n *network) {
+		_, line := n.onIPv6()
+		hop := rig.NewPeerOn(t, "::1", nil)
+		script := strings.Replace(rig.ReadFile(t, rig.Root("examples", string(n.kind)+"-bridge", "hop.cfg")), "\nloadmodule", "\n"+line+"\nloadmodule", 1)
+		n.proxy = n.kind.RunWithHop(t, t.TempDir(), script,
+			rig.ProxyOptions{Config: n.config("127.0.0.1:1"), Hosts: []string{hop.Address}, Address: n.proxy.Address})
+		for range 3 {
+			hop.Await("probe", isProbe).Reply(200, nothing)
+		}
+		hop.Expect("INVITE", n.dial(located))
 	})
 }
 
