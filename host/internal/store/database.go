@@ -102,6 +102,6 @@ func (d *database) close() {
 		abandon(d.handle)
 	}
 	if d.DB != nil {
-		go func() { _ = guard(d.DB.Close) }()
+		go func() { _ = guard(d.Close) }()
 	}
 }

@@ -33,7 +33,7 @@ func explain(path string, err error) error {
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%s cannot be run: it must be a file that this user may execute", path)
 	case errors.Is(err, syscall.ENOEXEC):
-		return fmt.Errorf("%s cannot be run: it is neither a program for this machine nor a script that begins with #!", path)
+		return fmt.Errorf("%s cannot be run: it is neither a program for this machine nor a script with a #! line", path)
 	case strings.Contains(strings.ToLower(text), "incompatible api version"):
 		_, versions, _ := strings.Cut(text, "Plugin version: ")
 		version, _, _ := strings.Cut(versions, ",")

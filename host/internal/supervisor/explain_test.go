@@ -22,7 +22,7 @@ func TestAPluginThatCannotStartSaysWhy(t *testing.T) {
 		{"#!/bin/sh\necho '1|1|unix|socket'; read line", 0o700, `gave no (usable )?handshake`},
 		{"#!/bin/sh\r\n", 0o700, "its interpreter is missing"},
 		{"#!/bin/sh\n", 0o600, "that this user may execute"},
-		{"import grpc\n", 0o700, "a script that begins with #!"},
+		{"import grpc\n", 0o700, "a script with a #! line"},
 	} {
 		path := filepath.Join(t.TempDir(), "plugin")
 		require.NoError(t, os.WriteFile(path, []byte(c.script), c.mode))
