@@ -97,6 +97,9 @@ func (r *row) element(column int, name string) string {
 	}
 	switch value = textfile.Tidy(value); name {
 	case "country":
+		if len(value) == 2 && min(value[0], value[1]) >= 'A' && max(value[0], value[1]) <= 'Z' {
+			break
+		}
 		if code := textfile.Key(value); len(code) == 2 {
 			value = strings.ToUpper(code)
 		} else {

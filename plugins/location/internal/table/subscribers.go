@@ -5,6 +5,7 @@ import (
 	"iter"
 	"maps"
 	"net/netip"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -39,7 +40,11 @@ type Subscribers struct {
 	countries []string
 }
 
-const mostSitesNamed = 10
+const (
+	mostSitesNamed = 10
+	// collectEvery keeps the rows that have been read from doubling the memory that a large table needs.
+	collectEvery = 150_000
+)
 
 // LoadSubscribers reads tables of subscribers. Of two rows for one subscriber, the later one holds.
 func LoadSubscribers(files []textfile.File, countryCode string) (*Subscribers, error) {
@@ -47,6 +52,9 @@ func LoadSubscribers(files []textfile.File, countryCode string) (*Subscribers, e
 	var err error
 	var sites []string
 	s.Receipts, err = subscriberFormat.load(files, func(r *row) bool {
+		if r.rows%collectEvery == 0 {
+			runtime.GC()
+		}
 		replaced, kept := s.take(r)
 		// A later file may correct an earlier one.
 		if replaced && r.receipt.File == files[0].Path {

@@ -1,6 +1,8 @@
 package table
 
 import (
+	"bufio"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -126,15 +128,16 @@ func BenchmarkLoadSubscribers(b *testing.B) {
 	files := save(b, "subscriber,lat,lon,country,state,city,street,house number,zip,floor,unit,room,site\n")
 	file, err := os.OpenFile(files[0].Path, os.O_APPEND|os.O_WRONLY, 0)
 	require.NoError(b, err)
+	out := bufio.NewWriter(file)
 	for i := range count {
 		id := fmt.Sprintf("+1 202 %07d", i)
 		if i%2 == 0 {
 			id = fmt.Sprintf("sip:user%d@tenant%d.example.net", i, i/100)
 		}
-		fmt.Fprintf(file, "%s,38.%06d,-77.%06[2]d,US,VA,Town %d,Long Meadow Street %d,%d,2%04d,%d,Suite %d,%d,site-%d\n",
+		fmt.Fprintf(out, "%s,38.%06d,-77.%06[2]d,US,VA,Town %d,Long Meadow Street %d,%d,2%04d,%d,Suite %d,%d,site-%d\n",
 			id, i, i%500, i%9000, i%997, i%9999, i%12, i%40, i%300, i/100)
 	}
-	require.NoError(b, file.Close())
+	require.NoError(b, errors.Join(out.Flush(), file.Close()))
 	var s *Subscribers
 	for b.Loop() {
 		s = nil

@@ -65,9 +65,21 @@ func fitsBetween(previous, c, next rune) bool {
 
 // Tidy makes a name one line with single spaces, with its accents composed and no control characters.
 func Tidy(text string) string {
+	if isTidyASCII(text) {
+		return text
+	}
 	return norm.NFC.String(strings.Join(strings.FieldsFunc(text, func(c rune) bool {
 		return unicode.IsSpace(c) || unicode.IsControl(c) || c == '\ufeff' || c == '\u200b'
 	}), " "))
+}
+
+func isTidyASCII(text string) bool {
+	for i := range len(text) {
+		if c := text[i]; c < ' ' || c > '~' || c == ' ' && (i == 0 || i == len(text)-1 || text[i-1] == ' ') {
+			return false
+		}
+	}
+	return true
 }
 
 // Key keeps the letters and digits of a heading, in lower case and without accents.
