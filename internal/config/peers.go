@@ -58,6 +58,19 @@ func (config *Config) RouteFacts(target string, emergency *sos.Match) trunk.Fact
 	return facts
 }
 
+// WayAlone is the way of a proxy that has no host to ask, with the Request-URI that the next hop's form wants.
+func (config *Config) WayAlone(target sdk.Target) (Way, error) {
+	way, err := config.Routing.Resolve(target)
+	if err == nil && way.Form != nil {
+		emergency := &sos.Match{Service: sos.Any}
+		if target.URI == config.Routing.TestTarget {
+			emergency.Service = "test." + sos.Any
+		}
+		way.RequestURI = cmp.Or(way.Form.URI(config.RouteFacts(target.URI, emergency)), way.RequestURI)
+	}
+	return way, err
+}
+
 // numberFor returns the local number that was dialled, or else the lowest one for the service or a more general one.
 func (config *Config) numberFor(emergency *sos.Match) string {
 	local := config.Numbers.Local

@@ -26,10 +26,11 @@ var parts = []struct {
 	{"network.trusted_peers", func(c *config.Config) any { return c.Network.TrustedRanges() }},
 	{"policy.settings.grant_privacy", func(c *config.Config) any { return c.Policy.Settings.GrantPrivacy }},
 	{"limits.sender_calls or sender_bytes", func(c *config.Config) any { return [2]int{c.Limits.SenderCalls, c.Limits.SenderBytes} }},
+	{"callback_numbers", func(c *config.Config) any { return c.CallbackNumbers.Sites }},
 }
 
 func way(cfg *config.Config, psap string) []string {
-	found, _ := cfg.Routing.Resolve(sdk.Target{URI: psap}) // there is none when the PSAP is not set
+	found, _ := cfg.WayAlone(sdk.Target{URI: psap}) // there is none when the PSAP is not set
 	return append(found.Route, found.RequestURI)
 }
 

@@ -61,6 +61,8 @@ type script struct {
 	// Numbers has each way to dial one.
 	Numbers  []include.Number
 	Patterns patterns
+	// HasCallbacks tells that there is a route MAYDAY_IS_CALLBACK.
+	HasCallbacks bool
 
 	Live, Test fallback
 	AloneMark  string
@@ -107,7 +109,8 @@ func Script(proxy string, cfg *config.Config, options Options) ([]byte, error) {
 			return nil, err
 		}
 	}
-	return out.Bytes(), nil
+	err = writeCallbacks(&out, cfg, callbackScript{Route: "MAYDAY_IS_CALLBACK"}, "numbers.cfg")
+	return out.Bytes(), err
 }
 
 func newScript(cfg *config.Config, options Options) (*script, error) {
@@ -125,8 +128,8 @@ func newScript(cfg *config.Config, options Options) (*script, error) {
 		Fingerprint:     include.Fingerprint(cfg),
 		Numbers:         include.Dialled(cfg.Numbers), Patterns: newPatterns(cfg.Numbers),
 		Engines:   []string{"app_lua", "app_python3", "app_python3s", "app_python", "app_jsdt", "app_ruby", "app_sqlang"},
-		AloneMark: aloneMark,
-		NotFound:  refusal(404, "Not Found"), TimedOut: refusal(408, "Request Timeout"),
+		AloneMark: aloneMark, HasCallbacks: len(cfg.CallbackNumbers.Sites) > 0,
+		NotFound: refusal(404, "Not Found"), TimedOut: refusal(408, "Request Timeout"),
 		Cancelled: refusal(487, "Request Terminated"), Unavailable: refusal(503, "Service Unavailable"),
 		TrustsAll: role == sdk.ECSCF || role == sdk.SCSCF, TrustedPeers: cfg.Network.TrustedRanges(),
 		RefusalHeaders: "Contact,P-Asserted-Identity,Call-Info,Reason,Warning,Retry-After,Accept,Unsupported,Min-SE," +

@@ -38,7 +38,7 @@ func newFallback(cfg *config.Config, role sdk.Role, psap string) (fallback, erro
 	open := verdict.Verdict{Action: verdict.Forward}
 	names := make([]string, len(destinations))
 	for i, destination := range destinations {
-		target, err := newTarget(&cfg.Routing, destination, i == len(destinations)-1)
+		target, err := newTarget(cfg, destination, i == len(destinations)-1)
 		if err != nil {
 			return fallback{}, err
 		}
@@ -55,8 +55,8 @@ func newFallback(cfg *config.Config, role sdk.Role, psap string) (fallback, erro
 	return f, nil
 }
 
-func newTarget(routing *config.Routing, destination sdk.Target, last bool) (verdict.Target, error) {
-	way, err := routing.Resolve(destination)
+func newTarget(cfg *config.Config, destination sdk.Target, last bool) (verdict.Target, error) {
+	way, err := cfg.WayAlone(destination)
 	if err != nil {
 		return verdict.Target{}, err
 	}
@@ -66,7 +66,7 @@ func newTarget(routing *config.Routing, destination sdk.Target, last bool) (verd
 		Add:    []verdict.Header{{Name: "Route", Value: way.RouteHeader()}},
 	}
 	if !last {
-		target.TimeoutMillis = int(routing.AnswerTimeout.Milliseconds())
+		target.TimeoutMillis = int(cfg.Routing.AnswerTimeout.Milliseconds())
 		// An E-CSCF that has answered is trying its own PSAPs, which takes as long as it takes.
 		target.FailoverOn = config.FailoverOn(way.Hop)
 	}

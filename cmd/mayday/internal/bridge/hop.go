@@ -78,7 +78,8 @@ func HopScript(proxy string, cfg *config.Config, options Options) ([]byte, error
 		return nil, err
 	}
 	var out bytes.Buffer
-	err = parsed.Execute(&out, s)
+	err = errors.Join(parsed.Execute(&out, s),
+		writeCallbacks(&out, cfg, callbackScript{Route: "MAYDAY_HOP_IS_CALLBACK", Hops: s.Hops}, "numbers.cfg", proxy+".cfg"))
 	return out.Bytes(), err
 }
 

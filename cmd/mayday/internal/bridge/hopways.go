@@ -107,7 +107,7 @@ func (c choice) Text(inSeconds bool) string {
 func newChoices(cfg *config.Config, role sdk.Role, hops []hopAddress) (choices []choice, err error) {
 	choices = hopChoices(hops)
 	add := func(c choice, target sdk.Target) {
-		way, unreachable := cfg.Routing.Resolve(target)
+		way, unreachable := cfg.WayAlone(target)
 		c.to = cmp.Or(way.RequestURI, "-") + " " + strings.ReplaceAll(way.RouteHeader(), " ", "")
 		c.failoverOn = strings.ReplaceAll(strings.Join(config.FailoverOn(way.Hop), "|"), "x", ".")
 		if choices, err = append(choices, c), cmp.Or(err, unreachable); strings.ContainsAny(c.to, `\$`) {

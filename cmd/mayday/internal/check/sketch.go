@@ -85,7 +85,7 @@ func (s *sketch) addCaller(known *host.Context) (string, error) {
 	switch number := (sipmsg.URI{Scheme: "tel", User: caller}).Number(); {
 	case caller == "":
 		return "", nil
-	case strings.Trim(number, "+*#") != "":
+	case strings.Trim(number, "+*#") != "" && !strings.Contains(caller, "@"):
 		caller = "tel:" + strings.ReplaceAll(number, "#", "%23")
 	case strings.Contains(caller, "<"):
 		caller = sipmsg.ParseAddress(caller).URI

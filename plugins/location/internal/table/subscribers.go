@@ -69,7 +69,7 @@ func LoadSubscribers(files []textfile.File, countryCode string) (*Subscribers, e
 		return nil, err
 	}
 	if len(sites) > 0 {
-		s.Receipts[len(s.Receipts)-1].Note("sites, up to the first %d: %s", mostSitesNamed, receipt.Quoted(sites))
+		s.Receipts[len(s.Receipts)-1].Note("the sites include %s", receipt.Quoted(sites))
 	}
 	slices.SortFunc(s.lengths, func(a, b int) int { return b - a })
 	return s, nil

@@ -29,6 +29,15 @@ function mayday.has_another_way()
 	return run("MAYDAY_HOP_FAILED")
 end
 
+---With callback numbers, call it before you look a called user up, and first in ksr_failure_mayday_callback.
+---It returns once the Request-URI says whom the call is for.
+function mayday.find_callee()
+	while run("MAYDAY_CALLBACK_NEXT") do
+		KSR.tm.t_on_failure("ksr_failure_mayday_callback")
+		if KSR.tm.t_relay() > 0 then KSR.x.exit() end
+	end
+end
+
 ---Call it first in ksr_reply_route.
 function mayday.on_reply()
 	KSR.route("MAYDAY_HOP_REPLY")

@@ -30,6 +30,15 @@ def has_another_way() -> bool:
     return _run("MAYDAY_HOP_FAILED")
 
 
+def find_callee() -> None:
+    """With callback numbers, call it before you look a called user up, and first in ksr_failure_mayday_callback.
+    It returns once the Request-URI says whom the call is for."""
+    while _run("MAYDAY_CALLBACK_NEXT"):
+        KSR.tm.t_on_failure("ksr_failure_mayday_callback")
+        if KSR.tm.t_relay() > 0:
+            sys.exit()
+
+
 def on_reply() -> None:
     """Call it first in ksr_reply_route."""
     KSR.route("MAYDAY_HOP_REPLY")
