@@ -27,11 +27,24 @@ var parts = []struct {
 	{"policy.settings.grant_privacy", func(c *config.Config) any { return c.Policy.Settings.GrantPrivacy }},
 	{"limits.sender_calls or sender_bytes", func(c *config.Config) any { return [2]int{c.Limits.SenderCalls, c.Limits.SenderBytes} }},
 	{"callback_numbers", func(c *config.Config) any { return c.CallbackNumbers.Sites }},
+	{"routing.peers", func(c *config.Config) any {
+		return []any{trunk(c, c.Routing.DefaultPSAP), trunk(c, c.Routing.TestTarget)}
+	}},
 }
 
 func way(cfg *config.Config, psap string) []string {
 	found, _ := cfg.WayAlone(sdk.Target{URI: psap}) // there is none when the PSAP is not set
 	return append(found.Route, found.RequestURI)
+}
+
+// trunk has so little of the password that it tells a change and no more.
+func trunk(cfg *config.Config, psap string) []any {
+	found, err := cfg.Routing.Resolve(sdk.Target{URI: psap})
+	if err != nil {
+		return nil
+	}
+	peer := cfg.Routing.Peer(psap, found.Route[0])
+	return []any{peer.Username, sha256.Sum256([]byte(peer.Password))[0], fmt.Sprint(peer.Form)}
 }
 
 // Fingerprint sums up what an include takes from the config, in hex digits and hyphens. It holds no secret.

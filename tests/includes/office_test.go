@@ -76,18 +76,27 @@ func (o *office) dial(phone *rig.Peer, extension, number string) *rig.Call {
 }
 
 // takeCall challenges the call as a carrier does, checks the answer, and accepts it.
-func (o *office) takeCall(call *rig.Call) *rig.Received {
-	const challenge = `Digest realm="carrier.example", nonce="n0+/=", qop="auth", algorithm=MD5`
-	first := o.trunk.Expect("INVITE", call)
-	first.Reply(407, rig.Content{Headers: []string{"Proxy-Authenticate: " + challenge}})
-	o.trunk.Expect("ACK", call)
-	invite := connect(call, o.trunk)
-	got, err := digest.ParseCredentials(invite.Get("Proxy-Authorization"))
-	require.NoError(o.t, err)
-	want := answerTo(o.t, challenge, digest.Options{Method: "INVITE", URI: invite.URI, Username: "office", Password: trialPassword, Cnonce: got.Cnonce})
-	assert.Equal(o.t, want, got)
-	assert.NotEqual(o.t, first.Get("CSeq"), invite.Get("CSeq"))
+func takeCall(t *testing.T, call *rig.Call, trunk *rig.Peer, status int, challenge, password string) *rig.Received {
+	t.Helper()
+	asks, answers := "WWW-Authenticate", "Authorization"
+	if status == 407 {
+		asks, answers = "Proxy-Authenticate", "Proxy-Authorization"
+	}
+	first := trunk.Expect("INVITE", call)
+	first.Reply(status, rig.Content{Headers: []string{asks + ": " + challenge}})
+	trunk.Expect("ACK", call)
+	invite := connect(call, trunk)
+	got, err := digest.ParseCredentials(invite.Get(answers))
+	require.NoError(t, err)
+	want := answerTo(t, challenge, digest.Options{Method: "INVITE", URI: invite.URI, Username: "office", Password: password, Cnonce: got.Cnonce})
+	want.Algorithm = got.Algorithm // MD5 is the default
+	assert.Equal(t, want, got)
+	assert.NotEqual(t, first.Get("CSeq"), invite.Get("CSeq"))
 	return invite
+}
+
+func (o *office) takeCall(call *rig.Call) *rig.Received {
+	return takeCall(o.t, call, o.trunk, 407, `Digest realm="carrier.example", nonce="n0", qop="auth"`, trialPassword)
 }
 
 func (o *office) callBack(uri string) *rig.Call {

@@ -32,6 +32,7 @@ type hopScript struct {
 	// Context is the part of the hop's header that is the same in every request.
 	Context string
 	hopPatterns
+	Trunk trunkScript
 	// A request counts against SenderBytes with its size and Headroom, or with LeastBytes if that is more.
 	// So one sum keeps both of a sender's limits.
 	Headroom, LeastBytes int
@@ -64,10 +65,11 @@ func HopScript(proxy string, cfg *config.Config, options Options) ([]byte, error
 	}
 	s.Withheld.Always.Headers += "|^Mayday-Context$"      // from a caller's response
 	s.TrustsAll = s.TrustsAll && len(s.TrustedPeers) == 0 // as at the hop
-	var hopsErr, choicesErr error
+	var hopsErr, choicesErr, trunkErr error
+	s.Trunk, trunkErr = newTrunkScript(cfg, shared.Patterns)
 	s.Hops, hopsErr = parseHops(cfg, options.Hosts)
 	s.Choices, choicesErr = newChoices(cfg, role, s.Hops)
-	if err := errors.Join(hopsErr, choicesErr); err != nil {
+	if err := errors.Join(hopsErr, choicesErr, trunkErr); err != nil {
 		return nil, err
 	}
 	if proxy == "opensips" && s.Streams() {
@@ -78,7 +80,7 @@ func HopScript(proxy string, cfg *config.Config, options Options) ([]byte, error
 		return nil, err
 	}
 	var out bytes.Buffer
-	err = errors.Join(parsed.Execute(&out, s),
+	err = errors.Join(parsed.Execute(&out, s), s.Trunk.write(&out, proxy),
 		writeCallbacks(&out, cfg, callbackScript{Route: "MAYDAY_HOP_IS_CALLBACK", Hops: s.Hops}, "numbers.cfg", proxy+".cfg"))
 	return out.Bytes(), err
 }
