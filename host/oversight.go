@@ -18,7 +18,8 @@ func (h *Host) newWindow() window {
 	if h.record == nil {
 		return window{host: h}
 	}
-	return window{h, history.New(h.record, h.outcomes, h.calls)}
+	busy := func() bool { return h.current.Load().users.Load() > 0 }
+	return window{h, history.New(h.record, h.outcomes, h.calls, busy)}
 }
 
 func (w window) Loaded() oversight.Loaded {

@@ -104,7 +104,7 @@ func searchable(d *record.DecisionLine) []string {
 	if d == nil {
 		return nil
 	}
-	texts := slices.Concat([]string{d.ID, d.CallID, d.Method, d.From, d.Context.Source, d.Decision.Rule, d.Decision.StandIn},
+	texts := slices.Concat([]string{d.ID, d.CallID, d.Method, d.From, d.Context.Source, d.Decision.Rule, d.Decision.StandIn, d.Decision.Retarget},
 		d.Asserted, d.Context.Identities)
 	for _, target := range d.Decision.Targets {
 		texts = append(texts, target.URI, target.Reference)

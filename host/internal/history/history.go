@@ -30,6 +30,7 @@ type History struct {
 
 	// The holder of the turn owns these.
 
+	pace pace
 	// answered has the decisions of the live calls that can get no revision.
 	answered map[string]decided
 	// tallied has the past calls of the last summary.
@@ -38,9 +39,12 @@ type History struct {
 	summarised time.Time
 }
 
-// New reads nothing yet.
-func New(decisions, ends *record.Writer, table *calls.Table) *History {
-	return &History{decisions: decisions, ends: ends, calls: table, budget: pageTime, turn: make(chan struct{}, 1)}
+// New reads nothing yet. The function tells whether the host is at work on a message.
+func New(decisions, ends *record.Writer, table *calls.Table, busy func() bool) *History {
+	return &History{
+		decisions: decisions, ends: ends, calls: table, budget: pageTime, turn: make(chan struct{}, 1),
+		pace: pace{busy: busy, sleep: time.Sleep},
+	}
 }
 
 // look is one view of the records and the store.
@@ -50,6 +54,7 @@ type look struct {
 	live      []call
 	isLive    map[string]bool
 	until     time.Time
+	pace      *pace
 }
 
 func (h *History) takeTurn(ctx context.Context) (release func(), err error) {
@@ -64,7 +69,7 @@ func (h *History) takeTurn(ctx context.Context) (release func(), err error) {
 
 // open goes in the order of a call's life, so that a call that ends meanwhile is seen as live or as ended.
 func (h *History) open(ctx context.Context) *look {
-	l := &look{decisions: h.decisions.Reader()}
+	l := &look{decisions: h.decisions.Reader(), pace: &h.pace}
 	l.live, l.isLive = h.live(ctx, l.decisions, time.Now().Add(h.budget))
 	l.ends, l.until = walkEnds(h.ends.Reader()), time.Now().Add(h.budget)
 	return l
@@ -72,14 +77,29 @@ func (h *History) open(ctx context.Context) *look {
 
 func (l *look) close() error { return errors.Join(l.decisions.Close(), l.ends.reader.Close()) }
 
-func (l *look) decode(d *decided) call {
-	return call{decision: record.DecodeDecision(d.line, l.decisions.Redact), revision: record.DecodeDecision(d.revision, l.decisions.Redact)}
+func (l *look) endOf(d *decided) []byte { return l.ends.find(d.id, timeOf(string(d.stamp))) }
+
+// decode gives a call without a decision for a line that is damaged.
+func (l *look) decode(d *decided, end []byte) call {
+	redact := l.decisions.Redact
+	return call{
+		decision: record.DecodeDecision(d.line, redact), revision: record.DecodeDecision(d.revision, redact), progress: record.DecodeCall(end, redact),
+	}
 }
 
-func (l *look) addEnd(c *call) {
-	if c.decision.Facts.Emergency != nil {
-		c.progress = record.DecodeCall(l.ends.find([]byte(c.decision.ID), timeOf(c.decision.Time)), l.decisions.Redact)
+// match returns nil unless the filter takes the call. Decoding is the slow part, and comes last.
+func (l *look) match(d *decided, f *filter) *call {
+	if l.isLive[string(d.id)] || !f.mayMatch(d) {
+		return nil
 	}
+	end := l.endOf(d)
+	if !f.matchesOutcome(oversight.Own) && record.FirstChoiceAnswered(d.line, end) {
+		return nil
+	}
+	if c := l.decode(d, end); c.decision != nil && f.matchesText(&c) && f.matchesOutcome(c.outcome()) {
+		return &c
+	}
+	return nil
 }
 
 // Calls returns one page. It may be empty although its cursor leads on.
@@ -124,15 +144,14 @@ func (l *look) search(q *oversight.Query, f *filter, page *oversight.Page) {
 	}
 	var reached []byte
 	for {
+		l.pace.step()
 		d, more := walk.previous()
 		if !more || d.id != nil && string(d.stamp) < earliest {
 			return
 		}
-		if d.id != nil && string(d.stamp) >= first && (last == "" || string(d.stamp) < last) && !l.isLive[string(d.id)] && f.mayMatch(&d) {
-			if c := l.decode(&d); c.decision != nil && f.matchesText(&c) {
-				if l.addEnd(&c); f.matchesOutcome(c.outcome()) {
-					page.Past, size = append(page.Past, c.shown()), size+len(d.line)
-				}
+		if d.id != nil && string(d.stamp) >= first && (last == "" || string(d.stamp) < last) {
+			if c := l.match(&d, f); c != nil {
+				page.Past, size = append(page.Past, c.shown()), size+len(d.line)
 			}
 		}
 		if d.id != nil {

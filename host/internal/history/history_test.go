@@ -94,7 +94,7 @@ func makeRecords(t testing.TB, count int, apart time.Duration) *records {
 	}
 	kept := store.Memory()
 	t.Cleanup(kept.Close)
-	r.History = New(open(record.Decisions), open(record.Calls), calls.NewTable(kept, "host"))
+	r.History = New(open(record.Decisions), open(record.Calls), calls.NewTable(kept, "host"), func() bool { return false })
 	return r
 }
 
@@ -143,7 +143,7 @@ func TestEachCallIsFoundOnceWithItsOutcome(t *testing.T) {
 		oversight.Query
 		holds func(made) bool
 	}{
-		"by outcome":       {oversight.Query{Outcomes: []oversight.Outcome{"unanswered", "unknown"}}, func(m made) bool { return m.outcome[:2] == "un" }},
+		"by outcome":       {oversight.Query{Outcomes: []oversight.Outcome{"unanswered", "unknown", "elsewhere"}}, func(m made) bool { return m.outcome != oversight.Own }},
 		"by time":          {oversight.Query{After: from, Before: to}, func(m made) bool { return !m.time.Before(from) && m.time.Before(to) }},
 		"an old caller":    {oversight.Query{Text: "+1 202 000 0007"}, func(m made) bool { return m == r.all[len(r.all)-8] }},
 		"beyond ASCII":     {oversight.Query{Text: "MÜNSTER call-3999"}, func(m made) bool { return m == r.all[0] }},
@@ -172,6 +172,21 @@ func TestASearchThatIsOutOfTimeStopsAndCanGoOn(t *testing.T) {
 	found, pages := r.find(t, oversight.Query{Text: "call-0"}, nil)
 	assert.Equal(t, fmt.Sprint(r.all[39:]), fmt.Sprint(found))
 	assert.GreaterOrEqual(t, pages, 40)
+}
+
+func TestASearchGivesWayToCallsAndStillEnds(t *testing.T) {
+	const strides = 20
+	for _, busy := range []bool{true, false} {
+		r, pauses := makeRecords(t, strides*stride, time.Second), 0
+		r.pace = pace{busy: func() bool { return busy }, sleep: func(time.Duration) { pauses++ }}
+		found, _ := r.find(t, oversight.Query{Text: "call-0"}, nil)
+		assert.Len(t, found, 1)
+		if busy {
+			assert.GreaterOrEqual(t, pauses, strides)
+		} else {
+			assert.Zero(t, pauses)
+		}
+	}
 }
 
 func TestADecisionOfTheFirstReleaseIsListed(t *testing.T) {

@@ -18,6 +18,7 @@ func (h *History) live(ctx context.Context, r *record.Reader, until time.Time) (
 	lines := h.findDecisions(r, stored, until)
 	h.answered = map[string]decided{}
 	for _, s := range stored {
+		h.pace.step()
 		found := lines[s.ID]
 		c := call{
 			decision: record.DecodeDecision(found.line, r.Redact), revision: record.DecodeDecision(found.revision, r.Redact), live: true,

@@ -83,10 +83,8 @@ func (h *History) tallyPast(l *look, now time.Time) (tallies []tally, since time
 		}
 		t, isKnown := known[string(d.id)]
 		if !isKnown {
-			c := l.decode(&d)
-			if c.decision != nil {
-				l.addEnd(&c)
-			}
+			l.pace.step()
+			c := l.decode(&d, l.endOf(&d))
 			t = c.tally()
 		}
 		if t.outcome != oversight.Outcome(calls.OutcomeUnknown) || now.Sub(t.time) > settlesIn {

@@ -23,7 +23,7 @@ func Encode(l Line, redact []string) []byte {
 // DecodeDecision returns nil for damage or another version. It takes out what an older line has too much of.
 func DecodeDecision(text []byte, redact []string) *DecisionLine {
 	l := &line{}
-	if json.Unmarshal(text, l) != nil || l.Version != formatVersion {
+	if text == nil || json.Unmarshal(text, l) != nil || l.Version != formatVersion {
 		return nil
 	}
 	if all := union(l.Redacted, redact); len(all) > len(l.Redacted) {
@@ -76,6 +76,14 @@ func StartOf(text []byte) []byte { return field(text, `"started_at":"`) }
 
 // StampOf returns the time by which the record's lines are in order, but for a few seconds.
 func (k Kind) StampOf(text []byte) []byte { return field(text, k.timeKey) }
+
+// FirstChoiceAnswered tells that a located call was answered by its first target, as nearly all are.
+func FirstChoiceAnswered(decision, call []byte) bool {
+	// A custom fact may have the same keys, but comes earlier.
+	at := bytes.LastIndex(decision, []byte(`"decision":{`))
+	by := field(call, `"answered_by":"`)
+	return at >= 0 && by != nil && bytes.Equal(by, field(decision[at:], `"targets":[{"uri":"`)) && bytes.Contains(decision[at:], []byte(`"default_psap":false`))
+}
 
 func field(text []byte, key string) []byte {
 	_, rest, found := bytes.Cut(text, []byte(key))

@@ -62,7 +62,7 @@ function timeline(call) {
 /** @param {Call} call Where it went, or was to go. */
 export function destination(call) {
   const { decision, progress } = call, uri = progress?.answered_by ?? decision.decision.targets?.[0]?.uri;
-  return uri ? nameIn(call, uri) : decision.status ? replyName(decision.status) : "Left to the proxy";
+  return uri ? nameIn(call, uri) : decision.status ? replyName(decision.status) : decision.decision.retarget ?? "Left to the proxy";
 }
 
 /** @param {Call} call */

@@ -9,7 +9,7 @@ import { coordinates, number, targetName } from "./words.js";
 /** @import {Boundary, Entry} from "./types.js" */
 /** @typedef {{kind: string, name: string, note: string, choose: () => void}} Match */
 
-const maxBoundaries = 8;
+const maxBoundaries = 40;
 const box = byId("search", HTMLElement), input = byId("search-text", HTMLInputElement), list = byId("matches", HTMLElement);
 let turn = 0;
 
@@ -70,7 +70,8 @@ function close() {
 async function search(takeFirst) {
   const mine = ++turn, text = input.value.trim(), position = readPosition(text);
   if (!text) return close();
-  const boundaries = findBoundaries(text);
+  // Digits are more likely a cell or a subscriber than a part of some PSAP's URI.
+  const boundaries = findBoundaries(text), isNumber = !/\p{L}/u.test(text);
   /** @type {Match[]} */
   const matches = boundaries.slice(0, maxBoundaries).map((boundary) =>
     ({ kind: "boundary", name: boundary.name, note: boundary.service === "sos" ? boundary.uri : `${boundary.service} ${boundary.uri}`, choose: () => visitBoundary(boundary) }));
@@ -81,8 +82,8 @@ async function search(takeFirst) {
   if (!takeFirst) showMatches(matches, remark || (matches.length ? "" : "Searching…"));
   try {
     /** @type {{found: Entry[] | null}} */
-    const { found } = takeFirst && matches.length ? { found: null } : await ask("search", { text });
-    matches.push(...(found ?? []).map(entryMatch));
+    const { found } = takeFirst && matches.length && (position || !isNumber) ? { found: null } : await ask("search", { text });
+    matches.splice(isNumber && !position ? 0 : matches.length, 0, ...(found ?? []).map(entryMatch));
   } catch (error) {
     remark = `The tables cannot be searched: ${cause(error)}`;
   }
@@ -98,7 +99,7 @@ input.oninput = () => {
   typedAt = ++turn;
   searchSoon();
 };
-input.onkeydown = ({ key }) => key === "Enter" ? void search(true) : undefined;
+input.addEventListener("keydown", ({ key }) => key === "Enter" && search(true));
 box.addEventListener("keydown", ({ key }) => key === "Escape" && close());
 document.addEventListener("pointerdown", ({ target }) => target instanceof Node && box.contains(target) || close());
 document.addEventListener("keydown", (event) => {

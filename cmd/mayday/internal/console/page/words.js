@@ -44,7 +44,7 @@ export const outcomes = {
   setting_up: ["Being set up", "busy"], own: ["Answered", "good"], elsewhere: ["Answered elsewhere", "warn"], default: ["Not located", "warn"],
   unanswered: ["Not answered", "bad"], abandoned: ["Caller gave up", "bad"], failed: ["Failed", "bad"],
   cancelled: ["Cancelled", "plain"], turned_away: ["Turned away", "plain"], unknown: ["End not seen", "plain"],
-  callback: ["PSAP's callback", "plain"], registration: ["Registration", "plain"],
+  callback: ["Callback", "plain"], registration: ["Registration", "plain"],
 };
 
 /** @type {OutcomeName[]} */
