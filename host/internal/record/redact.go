@@ -61,9 +61,6 @@ func (l *line) redact(what []string) {
 	// A callback number tells the site, and for a while the caller.
 	r.remove(&l.Decision.StandIn)
 	r.remove(&l.Decision.Retarget)
-	// A callback number tells both who and where.
-	r.remove(&l.Decision.StandIn)
-	r.remove(&l.Decision.Retarget)
 	l.Decision.Targets = slices.Clone(l.Decision.Targets)
 	for i := range l.Decision.Targets {
 		target := &l.Decision.Targets[i]
@@ -92,21 +89,12 @@ func (r *redaction) facts(f *sdk.Facts) {
 			r.remove(&f.Access.Cell)
 		}
 	}
-	if f.ReturnCall != nil {
-		r.secrets, f.ReturnCall = append(r.secrets, f.ReturnCall.Number, f.ReturnCall.Caller, f.ReturnCall.Site), &sdk.ReturnCall{}
+	if back := f.ReturnCall; back != nil {
+		r.secrets, f.ReturnCall = append(r.secrets, back.Number, back.Caller, back.Fallback, back.Site), &sdk.ReturnCall{}
 	}
 	if f.Location != nil {
 		f.Location = new(*f.Location)
 		r.location(f.Location)
-	}
-	if f.ReturnCall != nil {
-		f.ReturnCall = new(*f.ReturnCall)
-		for _, value := range []*string{&f.ReturnCall.Number, &f.ReturnCall.Caller, &f.ReturnCall.Fallback} {
-			r.remove(value)
-		}
-		if r.positions {
-			r.remove(&f.ReturnCall.Site)
-		}
 	}
 	// Nothing tells what a custom fact holds, so only its name stays.
 	f.Custom = maps.Clone(f.Custom)
@@ -120,9 +108,6 @@ func (r *redaction) facts(f *sdk.Facts) {
 }
 
 func (r *redaction) location(l *sdk.Location) {
-	if r.secrets, l.CallbackNumbers = append(r.secrets, l.CallbackNumbers...), nil; r.positions {
-		r.remove(&l.Site)
-	}
 	if r.secrets, l.CallbackNumbers = append(r.secrets, l.CallbackNumbers...), nil; r.positions {
 		r.remove(&l.Site)
 	}
