@@ -112,6 +112,9 @@ func searchable(d *record.DecisionLine) []string {
 	if e := d.Facts.Emergency; e != nil {
 		texts = append(texts, string(e.Service), e.Number)
 	}
+	if back := d.Facts.ReturnCall; back != nil {
+		texts = append(texts, back.Number, back.Site)
+	}
 	if a := d.Facts.Access; a != nil {
 		texts = append(texts, a.Cell, a.Line, a.PLMN)
 	}

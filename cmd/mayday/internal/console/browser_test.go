@@ -28,6 +28,7 @@ import (
 	"github.com/mayday/mayday/internal/testenv"
 	"github.com/mayday/mayday/plugins/charging"
 	"github.com/mayday/mayday/sdk"
+	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
 type browser struct {
@@ -157,7 +158,8 @@ func TestInABrowser(t *testing.T) {
 		assert.NoError(t, png.Encode(w, image.NewGray(image.Rect(0, 0, 256, 256))))
 	}))
 	t.Cleanup(tiles.Close)
-	f := start(t, islands, "plugins: {", fmt.Sprintf("plugins: {charging: {path: %q, args: [plugin]}, ", program))
+	withPlugin := fmt.Sprintf("plugins: {charging: {path: %q, args: [plugin]}, ", program)
+	f := start(t, islands, "plugins: {", withPlugin)
 	b := open(t, f)
 	var first *dialled
 	step := func(name string, run func(*testing.T, browser)) {
@@ -243,6 +245,40 @@ func TestInABrowser(t *testing.T) {
 		b.click("#share")
 		b.enter("#call-text", "555 0101")
 		b.await(`calls.querySelectorAll("button").length === 1 && calls.querySelector(".live .good") !== null`)
+	})
+	step("a desk phone is found with its address, and a callback names it", func(t *testing.T, b browser) {
+		f.write(t, "subscribers.csv", "subscriber,site,lat,lon,country,city,street,house number,floor,room\n"+
+			"sip:101@example.net,annexe,-16.2,178.2,FJ,Labasa,Main Street,12,3,301\n")
+		f.configure(t, "state_dir:", "callback_numbers: {sites: {annexe: {numbers: [+12025550190], fallback: 'sip:100@example.net'}}}\nstate_dir:",
+			"plugins: {", withPlugin)
+		require.NoError(t, f.Reload(t.Context()))
+		b.enter("#search-text", "101@")
+		b.awaitText("decision", "12 Main Street, floor 3, room 301, Labasa, FJ")
+
+		send := func(uri, from, callID string) {
+			m, err := sipmsg.ParseSaved(fmt.Appendf(nil, "INVITE %s SIP/2.0\nFrom: <%s>;tag=1\nTo: <%[1]s>\nCall-ID: %[3]s\nCSeq: 1 INVITE\n\n", uri, from, callID))
+			require.NoError(t, err)
+			f.Process(t.Context(), m.Bytes(), host.Context{Identities: []string{from}})
+		}
+		send("tel:112", "sip:101@example.net", "desk")
+		send("tel:+12025550190", "tel:+12025550111", "back")
+		b.enter("#call-text", "202 555 0190")
+		b.await(`calls.querySelectorAll("button").length === 2 && calls.textContent.includes("101@example.netCallback")`)
+		b.click("#calls button:not(.live)")
+		b.awaitText("call", "Dialled+12025550190 annexe")
+		b.awaitText("call", "sip:101@example.net had the number last")
+	})
+	step("a long list of the status opens in full", func(t *testing.T, b browser) {
+		const rows = `document.querySelectorAll("#part-warnings .problem").length`
+		f.configure(t, "state_dir:", "numbers: {local: {1: sos.a, 2: sos.b, 3: sos.c, 4: sos.d, 5: sos.e, 6: sos.f, 7: sos.g, 8: sos.h, 9: sos.i, 10: sos.j}}\nstate_dir:",
+			"plugins: {", withPlugin)
+		require.NoError(t, f.Reload(t.Context()))
+		b.click("#tab-status")
+		b.awaitText("status", "sos.a")
+		all := len(f.Status().Warnings)
+		assert.Less(t, evaluate[int](b, rows), all)
+		b.click("#more-warnings")
+		b.await(fmt.Sprint(rows, " === ", all))
 	})
 	step("on a narrow screen the map refits and nothing is cut off", func(t *testing.T, b browser) {
 		b.click("#zoom-all")

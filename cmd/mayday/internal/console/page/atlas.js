@@ -31,6 +31,7 @@ let mapped;
 
 export const chart = new Chart(byId("map", HTMLCanvasElement), {
   pick: (spot) => chosen.spot(spot), hover: describeSpot, move: debounced(200, loadCells),
+  covered: () => byId("controls", HTMLElement).offsetHeight,
 });
 
 /** @param {Spot} [spot] */
@@ -80,7 +81,7 @@ export async function followData(status) {
   chart.setBoundaries(coverage.boundaries);
   showService(service.value || "sos");
   if (first) chart.showAll();
-  notify(coverage.boundaries.length || hasCells ? "" : "No boundaries are set. Name a GeoJSON file in plugins.location.settings.boundaries.");
+  notify(coverage.boundaries.length || hasCells ? "" : "The map has nothing to draw, as no boundaries or cells are loaded.");
   loadCells();
   return true;
 }

@@ -1,6 +1,6 @@
 // One call: a timeline of its attempts, and why its PSAP was chosen.
 
-import { headline, reasons, remarks, replyName } from "./decision.js";
+import { headline, reasons, remarks, withoutTargets } from "./decision.js";
 import { annotated, code, element, fill, row, span } from "./dom.js";
 import { between, callerOf, dateAndTime, duration, outcomes, targetName } from "./words.js";
 
@@ -62,7 +62,7 @@ function timeline(call) {
 /** @param {Call} call Where it went, or was to go. */
 export function destination(call) {
   const { decision, progress } = call, uri = progress?.answered_by ?? decision.decision.targets?.[0]?.uri;
-  return uri ? nameIn(call, uri) : decision.status ? replyName(decision.status) : decision.decision.retarget ?? "Left to the proxy";
+  return uri ? nameIn(call, uri) : withoutTargets(decision);
 }
 
 /** @param {Call} call */

@@ -1,9 +1,9 @@
 // Why a call goes where it does, for a trial and for a recorded call alike.
 
 import { annotated, code, element, problem, row } from "./dom.js";
-import { coordinates, distance, targetName } from "./words.js";
+import { address, coordinates, distance, targetName } from "./words.js";
 
-/** @import {Outcome, PSAP, Shape} from "./types.js" */
+/** @import {Outcome, PSAP, ReturnCall, Shape} from "./types.js" */
 
 /** @type {Record<string, string>} */
 const sources = {
@@ -25,19 +25,23 @@ function mapping({ by, overlap, service }) {
   return service && service !== "sos" ? `${how}, for ${service}` : how;
 }
 
+/** @type {(uri: string, back?: ReturnCall) => string} */
+const whyReturned = (uri, back) => uri === back?.caller ? "had the number last" : uri === back?.fallback ? "is the site's fallback" : "";
+
 /** @param {Outcome} outcome */
 export function reasons({ facts, decision, redacted }) {
-  const { location, access } = facts, place = location?.place;
+  const { location, access, return_call: back } = facts, place = location?.place;
   return element("dl", {},
     ...row("Rule", decision.rule && code(decision.rule), decision.reason),
     ...row("Place", place?.shape && annotated(coordinates(place.shape.center), extent(place.shape)),
-      place?.civic && Object.values(place.civic).join(", "), location?.site,
+      place?.civic && address(place.civic), location?.site,
       location && !place && annotated("", redacted?.includes("positions") ? "redacted" : "not known")),
     ...row("Sources", ...(location?.tried ?? []).map(({ source, outcome, detail }) => annotated(`${sources[source] ?? source}: ${outcome}`, detail))),
     ...row("Access", access && annotated(access.type, access.cell ?? access.line)),
     ...row("Serves it", ...(location?.psaps ?? []).map((psap) => annotated(targetName(psap.uri, facts), mapping(psap)))),
     ...row("Callback", decision.stand_in && annotated(decision.stand_in, "stands in for the caller")),
-    ...row("Sent on to", decision.retarget && code(decision.retarget)),
+    ...row("Dialled", back?.number && annotated(back.number, back.site)),
+    ...row("Sent on to", decision.retarget && annotated(code(decision.retarget), whyReturned(decision.retarget, back))),
     ...row("Targets", ...(decision.targets ?? []).map(({ uri, hop }, i) =>
       annotated(code(`${i + 1}. ${uri}`), hop && hop !== "psap" ? hop.toUpperCase() : ""))));
 }
@@ -51,3 +55,10 @@ export const headline = (above, title, tone) => element("h3", { className: tone 
 
 /** @param {number} status */
 export const replyName = (status) => status === 380 ? "380 Alternative Service" : `Status ${status}`;
+
+/** @param {Outcome} outcome Where a request without targets goes. The hop sends a callback on by a 302. */
+export function withoutTargets({ facts, decision, status, redacted }) {
+  if (decision.retarget) return decision.retarget.replace(/^sip:/, "");
+  if (facts.return_call && decision.action === "pass" && redacted?.length) return "A redacted extension";
+  return status ? replyName(status) : "Left to the proxy";
+}

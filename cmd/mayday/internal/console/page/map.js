@@ -13,8 +13,8 @@ const reach = 9;
 const leastSpan = 1500 / metresPerDegree;
 /** How far the painter draws past each edge, so that a pan finds the map already there. */
 const margin = 160;
-/** The room for the controls around what is fitted. */
-const padding = { side: 24, top: 52, bottom: 30 };
+/** The room around what is fitted. The controls' height is added at the top. */
+const padding = { side: 24, top: 20, bottom: 30 };
 
 function startPainter() {
   const address = new URL("painter.js", import.meta.url).href;
@@ -41,6 +41,7 @@ export class Chart {
   #tiles;
   /** @type {Box | undefined} What stays in view when the map changes its size. */
   #kept;
+  #top = padding.top;
   /** @type {{bitmap: ImageBitmap, view: View} | undefined} */
   #painted;
   /** @type {Partial<Order> | undefined} What the painter has yet to be told. */
@@ -52,7 +53,7 @@ export class Chart {
 
   /**
    * @param {HTMLCanvasElement} canvas
-   * @param {{pick: (spot: Spot) => void, hover: (spot?: Spot) => void, move: () => void}} listener
+   * @param {{pick: (spot: Spot) => void, hover: (spot?: Spot) => void, move: () => void, covered: () => number}} listener
    */
   constructor(canvas, listener) {
     this.#canvas = canvas;
@@ -164,9 +165,10 @@ export class Chart {
   /** @param {Box} box */
   #fit(box) {
     const { left, top, right, bottom } = box, { width, height } = this.view;
-    const fitting = Math.min((width - 2 * padding.side) / (right - left), (height - padding.top - padding.bottom) / (bottom - top));
+    this.#top = padding.top + this.#listener.covered();
+    const fitting = Math.min((width - 2 * padding.side) / (right - left), (height - this.#top - padding.bottom) / (bottom - top));
     const scale = Math.max(minScale, Math.min(maxScale, fitting));
-    this.#move({ x: (left + right) / 2, y: (top + bottom) / 2 - (padding.top - padding.bottom) / 2 / scale, scale });
+    this.#move({ x: (left + right) / 2, y: (top + bottom) / 2 - (this.#top - padding.bottom) / 2 / scale, scale });
     this.#kept = box;
   }
 
@@ -226,7 +228,7 @@ export class Chart {
   #move(change) {
     const view = { ...this.view, ...change };
     this.view = { ...view, y: Math.max(-200, Math.min(200, view.y)), scale: Math.max(minScale, Math.min(maxScale, view.scale)) };
-    const from = fromScreen(this.view, { x: padding.side, y: padding.top });
+    const from = fromScreen(this.view, { x: padding.side, y: this.#top });
     const to = fromScreen(this.view, { x: view.width - padding.side, y: view.height - padding.bottom });
     this.#kept = { left: from.x, top: from.y, right: to.x, bottom: to.y };
     this.#repaint();

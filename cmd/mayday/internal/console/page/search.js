@@ -4,7 +4,7 @@ import { ask, cause, debounced } from "./api.js";
 import { chart, coverage, service, showService } from "./atlas.js";
 import { byId, element, fill, moveWithArrows, span } from "./dom.js";
 import { readPosition, tryCall } from "./trial.js";
-import { coordinates, number, targetName } from "./words.js";
+import { address, coordinates, number, targetName } from "./words.js";
 
 /** @import {Boundary, Entry} from "./types.js" */
 /** @typedef {{kind: string, name: string, note: string, choose: () => void}} Match */
@@ -45,7 +45,7 @@ export function tryEntry({ kind, id, place }, visit = true) {
 /** @type {(entry: Entry) => Match} */
 function entryMatch(entry) {
   const { civic, shape } = entry.place;
-  const note = civic ? Object.values(civic).join(", ") : shape ? coordinates(shape.center) : targetName(entry.psap ?? "");
+  const note = civic ? address(civic) : shape ? coordinates(shape.center) : targetName(entry.psap ?? "");
   return { kind: entry.kind, name: entry.id, note: [entry.site, note].filter(Boolean).join(" · "), choose: () => tryEntry(entry) };
 }
 

@@ -11,7 +11,7 @@ import { counted, date, dateAndTime, day, notAnswered, number, targetName } from
 
 /** As in the example's alert rules. */
 const certificateWarning = 14 * day, dataWarning = 7 * day, oldData = 180 * day;
-const maxDown = 30, maxMisses = 6, maxWarnings = 50;
+const maxDown = 8, maxMisses = 6, maxWarnings = 10;
 
 /** @param {string} path */
 const baseName = (path) => path.slice(path.lastIndexOf("/") + 1);
@@ -55,8 +55,11 @@ function findProblems(status, summary, down) {
 /** @type {(tone: string, text: string, aside?: string) => HTMLElement} */
 const state = (tone, text, aside) => span(`state ${tone}`, annotated(text, aside));
 
+/** @param {string} title */
+const slug = (title) => title.replace(/\W+/g, "-").toLowerCase();
+
 /** @type {(title: string, ...content: HTMLElement[]) => HTMLElement} */
-const part = (title, ...content) => element("div", { id: `part-${title.replace(/\W+/g, "-").toLowerCase()}`, hidden: !content.length }, element("h4", {}, title), ...content);
+const part = (title, ...content) => element("div", { id: `part-${slug(title)}`, hidden: !content.length }, element("h4", {}, title), ...content);
 
 /** @type {(uri: string, tone: string, note: string) => HTMLElement} */
 const targetRow = (uri, tone, note) => element("button", {
@@ -66,8 +69,20 @@ const targetRow = (uri, tone, note) => element("button", {
   },
 }, span(`state ${tone}`, targetName(uri)), span("quiet", note));
 
-/** @type {(items: unknown[], shown: number) => HTMLElement[]} */
-const rest = (items, shown) => items.length > shown ? [element("p", { className: "quiet" }, `and ${number(items.length - shown)} more`)] : [];
+/** The titles of the lists that the operator has opened in full. */
+const opened = new Set();
+let redraw = () => {};
+
+/** @type {<Item>(title: string, items: Item[], most: number, toRow: (item: Item) => HTMLElement) => HTMLElement} */
+function list(title, items, most, toRow) {
+  const isOpen = opened.has(title), toggle = element("button", {
+    id: `more-${slug(title)}`, className: "link", onclick: () => {
+      if (!opened.delete(title)) opened.add(title);
+      redraw();
+    },
+  }, isOpen ? "Show fewer" : `Show ${number(items.length - most)} more`);
+  return part(title, ...(isOpen ? items : items.slice(0, most)).map(toRow), ...items.length > most ? [toggle] : []);
+}
 
 /** @type {(dataset: Dataset, now: number) => HTMLElement[]} */
 function dataRow({ kind, file, count, modified, expires }, now) {
@@ -93,19 +108,20 @@ function hostRows({ store, records, stale_includes: stale, plugins, certificates
 
 /** @type {(status: Status, summary: Summary, targets: Record<string, Health>, fault?: string) => void} */
 export function showStatus(status, summary, targets, fault) {
+  redraw = () => showStatus(status, summary, targets, fault);
   const down = Object.keys(targets).filter((uri) => targets[uri] === "down"), problems = findProblems(status, summary, down);
   if (fault) problems.unshift([`The calls and their figures are not up to date: ${fault}`, "bad"]);
   const misses = summary.misses ?? [], { warnings } = status;
-  fill("about", `${status.role} · policy ${status.policy_revision.slice(0, 12)} · loaded ${dateAndTime(status.loaded_at)}`);
+  fill("about", `${status.role} · policy ${status.policy_revision.slice(0, 12)} · loaded `, element("time", {}, dateAndTime(status.loaded_at)));
   showVerdict(problems.length ? counted(problems.length, "problem") : "All is well", problems.some(([, tone]) => tone === "bad") ? "bad" : problems.length ? "warn" : "good");
   fill("status",
     element("div", { id: "problems" }, ...problems.length ? problems.map(([text, tone]) => problem(text, tone)) : [problem("Nothing needs attention.", "good")]),
-    part("Down", ...down.slice(0, maxDown).map((uri) => targetRow(uri, "bad", "")), ...rest(down, maxDown)),
-    part("Missed their own calls", ...misses.slice(0, maxMisses).map(({ uri, calls, missed, latest }) =>
-      targetRow(uri, targets[uri] === "down" ? "bad" : latest ? "warn" : "plain", `${number(missed)} of ${number(calls)}`)), ...rest(misses, maxMisses)),
+    list("Down", down, maxDown, (uri) => targetRow(uri, "bad", "")),
+    list("Missed their own calls", misses, maxMisses, ({ uri, calls, missed, latest }) =>
+      targetRow(uri, targets[uri] === "down" ? "bad" : latest ? "warn" : "plain", `${number(missed)} of ${number(calls)}`)),
     part("Host", hostRows(status)),
     part("Loaded data", ...tables(status).length ? [element("dl", {}, ...tables(status).flatMap((dataset) => dataRow(dataset, Date.parse(status.now))))] : []),
-    part("Warnings", ...warnings.slice(0, maxWarnings).map((text) => problem(text, "warn")), ...rest(warnings, maxWarnings)));
+    list("Warnings", warnings, maxWarnings, (text) => problem(text, "warn")));
 }
 
 /** @type {(text: string, tone: string) => void} Also in the title, for a tab in the background. */

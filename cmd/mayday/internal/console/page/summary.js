@@ -42,7 +42,7 @@ export function showSummary(summary, liveCount, targets) {
     tile("share", "Reached their own PSAP", all ? `${Math.floor(1000 * good / all) / 10}%` : "–", `${number(good)} of ${counted(all, "call")} ${period}`,
       !all ? "" : share >= goodShare ? "good" : share >= fairShare ? "warn" : "bad", () => findCalls("", ""), bars(summary)),
     tile("missed", "Not answered", number(bad), `${number(sum(counts, "abandoned"))} gave up waiting`, bad ? "bad" : "", () => findCalls("", notAnswered.join(" "))),
-    tile("elsewhere", "Answered elsewhere", number(warn), `${number(sum(counts, "default"))} were not located`, warn ? "warn" : "", () => findCalls("", "elsewhere default")),
+    tile("elsewhere", "Answered elsewhere", number(warn), `${number(sum(counts, "default"))} mapped to no PSAP`, warn ? "warn" : "", () => findCalls("", "elsewhere default")),
     tile("answer", "Time to answer", answer ? duration(answer.median) : "–", answer ? `90% within ${duration(answer.p90)}` : "the median", "", () => findCalls("", "")),
     tile("live", "Live calls", number(liveCount), `${number(sum(counts, "setting_up"))} being set up`, liveCount ? "busy" : "", () => findCalls("", "")),
     tile("down", "Targets down", number(down), `of ${number(states.length)}`, down ? "bad" : "", () => {

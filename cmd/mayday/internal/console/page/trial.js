@@ -2,7 +2,7 @@
 
 import { ask, cause } from "./api.js";
 import { chart, pinCaller, service } from "./atlas.js";
-import { headline, reasons, remarks, replyName } from "./decision.js";
+import { headline, reasons, remarks, replyName, withoutTargets } from "./decision.js";
 import { byId, element, fill, problem } from "./dom.js";
 import { openTab } from "./tabs.js";
 import { targetName } from "./words.js";
@@ -49,7 +49,7 @@ function showTrial({ facts, decision, verdict, changes, result }) {
   const lines = changes.map(({ added, text }) => element(added ? "ins" : "del", {}, text));
   fill("decision",
     status ? headline("Trial · answered with", replyName(status), tone)
-      : first ? headline("Trial · routed to", targetName(first.uri, facts), tone) : headline("Trial · passed", "Left to the proxy", tone),
+      : first ? headline("Trial · routed to", targetName(first.uri, facts), tone) : headline("Trial · passed", withoutTargets(outcome), tone),
     reasons(outcome), ...remarks(outcome),
     lines.length
       ? element("details", { open: true }, element("summary", {}, "Changes"), element("div", { className: "changes" }, ...lines))

@@ -13,7 +13,9 @@
  *
  * @typedef {{uri: string, name?: string, service?: string, by: string, overlap?: number}} PSAP
  * @typedef {{place?: Place, site?: string, psaps: PSAP[] | null, tried: {source: string, outcome: string, detail?: string}[] | null}} Located
- * @typedef {{emergency?: {service: string, test: boolean, number?: string}, access?: {type: string, cell?: string, line?: string}, location?: Located}} Facts
+ * @typedef {{number: string, site?: string, caller?: string, fallback?: string}} ReturnCall
+ * @typedef {{emergency?: {service: string, test: boolean, number?: string}, access?: {type: string, cell?: string, line?: string},
+ *   location?: Located, return_call?: ReturnCall}} Facts
  * @typedef {{action: string, rule?: string, reason?: string, stand_in?: string, retarget?: string, targets?: {uri: string, hop?: string}[]}} Decision
  * @typedef {{facts: Facts, decision: Decision, status?: number, degraded?: string[], warnings?: string[], redacted?: string[]}} Outcome
  * @typedef {{reply?: {status: number}, degraded?: string[], warnings?: string[]}} Verdict

@@ -13,6 +13,21 @@ export const counted = (count, one, many = `${one}s`) => `${number(count)} ${cou
 /** @param {Position} position */
 export const coordinates = ({ lat, lon }) => `${lat.toFixed(5)}, ${lon.toFixed(5)}`;
 
+/** The elements of RFC 5139 and RFC 6848 that make up each part of an address, and the word before it. */
+const addressParts = [
+  ["", "NAM"], ["", "LMK"], ["", "HNP HNO HNS PRM PRD STP RD A6 STS POD POM"], ["building", "BLD"], ["floor", "FLR"], ["unit", "UNIT"],
+  ["room", "ROOM"], ["seat", "SEAT"], ["", "LOC"], ["", "A5"], ["", "A4"], ["", "A3"], ["", "A2"], ["", "A1 PC"], ["", "country"],
+].map(([word, names]) => ({ word, names: names.split(" ") }));
+
+/** @param {Record<string, string>} civic Any other element follows under its own name. */
+export function address(civic) {
+  const others = Object.keys(civic).filter((name) => !addressParts.some(({ names }) => names.includes(name))).map((name) => ({ word: name, names: [name] }));
+  return [...addressParts, ...others].flatMap(({ word, names }) => {
+    const text = names.map((name) => civic[name]).filter(Boolean).join(" ");
+    return !text ? [] : text.toLowerCase().includes(word) ? [text] : [`${word} ${text}`];
+  }).join(", ");
+}
+
 /** @param {number} metres */
 export const distance = (metres) => metres < 1000 ? `${Math.round(metres)} m` : `${Number((metres / 1000).toFixed(1))} km`;
 
@@ -41,7 +56,7 @@ export const between = (from, to) => from && to ? Date.parse(to) - Date.parse(fr
 
 /** @type {Record<OutcomeName, [words: string, tone: Tone]>} */
 export const outcomes = {
-  setting_up: ["Being set up", "busy"], own: ["Answered", "good"], elsewhere: ["Answered elsewhere", "warn"], default: ["Not located", "warn"],
+  setting_up: ["Being set up", "busy"], own: ["Answered", "good"], elsewhere: ["Answered elsewhere", "warn"], default: ["Not mapped", "warn"],
   unanswered: ["Not answered", "bad"], abandoned: ["Caller gave up", "bad"], failed: ["Failed", "bad"],
   cancelled: ["Cancelled", "plain"], turned_away: ["Turned away", "plain"], unknown: ["End not seen", "plain"],
   callback: ["Callback", "plain"], registration: ["Registration", "plain"],
