@@ -83,26 +83,6 @@ plugins: {location: {settings: {boundaries: psaps.geojson, `+s.location+`}}}
 `+s.more))
 }
 
-// connect has the callee answer the INVITE, and returns it once the caller's ACK has arrived.
-func connect(call *rig.Call, callee *rig.Peer) *rig.Received {
-	invite := callee.Expect("INVITE", call)
-	invite.Reply(200, rig.Audio)
-	call.Expect(200)
-	callee.Expect("ACK", call)
-	return invite
-}
-
-// exchange sends a request in a dialog and has it accepted. It returns both messages as they arrived.
-func exchange(from *rig.Call, to *rig.Peer, method string, content, answer rig.Content) (request, response *rig.Received) {
-	from.Send(method, content)
-	request = to.Expect(method, from)
-	request.Reply(200, answer)
-	return request, from.Expect(200)
-}
-
-func hangUp(from *rig.Call, to *rig.Peer) *rig.Received {
-	bye, _ := exchange(from, to, "BYE", rig.Content{}, rig.Content{})
-	return bye
-}
+var connect, exchange, hangUp = rig.Connect, rig.Exchange, rig.HangUp
 
 func headers(lines ...string) rig.Content { return rig.Content{Headers: lines} }

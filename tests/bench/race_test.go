@@ -108,10 +108,10 @@ func spread(format string, values []float64) string {
 // cpu gives the time used so far by Kamailio, the host, the plugins, and this process with its callers and servers.
 func (c contender) cpu() (used [4]time.Duration) {
 	if used[3] = load.CPU(os.Getpid()); c.proxy != nil {
-		used[0] = load.CPU(load.Family(c.proxy.PID)...)
+		used[0] = load.CPU(rig.Family(c.proxy.PID)...)
 	}
 	if c.host != nil {
-		used[1], used[2] = load.CPU(c.host.PID), load.CPU(load.Family(c.host.PID)[1:]...)
+		used[1], used[2] = load.CPU(c.host.PID), load.CPU(rig.Family(c.host.PID)[1:]...)
 	}
 	return used
 }

@@ -92,21 +92,11 @@ func (n *network) dial(content rig.Content) *rig.Call {
 	return n.handset.Invite(n.address, sosURN, content)
 }
 
-// connect has the callee answer the INVITE, and returns it once the caller's ACK has arrived.
-func connect(call *rig.Call, callee *rig.Peer) *rig.Received {
-	invite := callee.Expect("INVITE", call)
-	invite.Reply(200, rig.Audio)
-	call.Expect(200)
-	callee.Expect("ACK", call)
-	return invite
-}
+var connect = rig.Connect
 
-// exchange sends a request in a dialog and has it accepted. It returns the request as it arrived.
+// exchange has a request in a dialog accepted with an empty 200, and returns the request as it arrived.
 func exchange(from *rig.Call, to *rig.Peer, method string, content rig.Content) *rig.Received {
-	from.Send(method, content)
-	request := to.Expect(method, from)
-	request.Reply(200, nothing)
-	from.Expect(200)
+	request, _ := rig.Exchange(from, to, method, content, nothing)
 	return request
 }
 

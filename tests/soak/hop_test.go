@@ -79,7 +79,7 @@ func TestHop(t *testing.T) {
 		return (load.CPU(pids...) / time.Duration(tr.placed.Load())).Round(time.Microsecond)
 	}
 	fmt.Printf("CPU for each call in the rounds: host %v, Kamailio %v, callers and PSAPs %v\n",
-		perCall(first.PID), perCall(load.Family(proxy.PID)...), perCall(os.Getpid()))
+		perCall(first.PID), perCall(rig.Family(proxy.PID)...), perCall(os.Getpid()))
 	for pass, more := 0, true; more; pass++ {
 		// Every other time the host is back before the proxy has noticed.
 		n.kill(first, time.Duration(pass%2)*3*time.Second)

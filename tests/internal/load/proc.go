@@ -11,9 +11,6 @@ import (
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
-// Family returns a process and its children.
-func Family(pid int) []int { return rig.Family(pid) }
-
 // procFields gives no fields for a process that has just ended.
 func procFields(path string) []string {
 	text, _ := os.ReadFile(path)
@@ -22,7 +19,7 @@ func procFields(path string) []string {
 
 // PSS returns the proportional set size of a process and its children, in bytes.
 func PSS(pid int) (total float64) {
-	for _, member := range Family(pid) {
+	for _, member := range rig.Family(pid) {
 		fields := procFields(fmt.Sprintf("/proc/%d/smaps_rollup", member))
 		for i, field := range fields {
 			if field == "Pss:" {
