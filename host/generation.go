@@ -1,17 +1,12 @@
 package host
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"reflect"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -77,86 +72,6 @@ func (g *generation) stopPlugins() {
 	os.RemoveAll(g.snapshots)
 }
 
-// Reload reads the config, the policy and the plugins' data anew and switches to them in one step, with no
-// message dropped. After an error the old state goes on serving. It is an error if data that had entries now has
-// none, or is no longer complete.
-func (h *Host) Reload(ctx context.Context) error { return h.reloadOnce(ctx, false) }
-
-// ReloadStrict is Reload for which any warning on the config or the data is an error.
-func (h *Host) ReloadStrict(ctx context.Context) error { return h.reloadOnce(ctx, true) }
-
-func (h *Host) reloadOnce(ctx context.Context, strict bool) error {
-	h.changing.Lock()
-	defer h.changing.Unlock()
-	if h.closed {
-		return errors.New("the host is closed")
-	}
-	err := h.reload(ctx, strict)
-	h.metrics.Reloaded(err == nil)
-	h.reloadError.Store(&err)
-	return err
-}
-
-func (h *Host) reload(ctx context.Context, strict bool) error {
-	old := h.current.Load()
-	cfg, err := config.Load(h.options.ConfigFile)
-	if err != nil {
-		return err
-	}
-	if key := needsRestart(old.Config, cfg); key != "" {
-		return fmt.Errorf("%s: %s: a change here takes a restart", cfg.File, key)
-	}
-	next, err := h.prepare(ctx, cfg)
-	if err != nil {
-		return err
-	}
-	if err = checkLosses(old.data, next.data, time.Now()); err == nil && strict && len(next.warnings) > 0 {
-		err = fmt.Errorf("a strict reload allows no warning: %s", strings.Join(next.warnings, "\n"))
-	}
-	if err != nil {
-		next.retire()
-		return err
-	}
-	next.number = old.number + 1
-	for _, writer := range h.records() {
-		writer.Reconfigure(cfg.Record)
-	}
-	h.install(next)
-	old.retire()
-	return nil
-}
-
-// needsRestart names a key that has changed although a listener or the store was opened with it.
-func needsRestart(old, next *config.Config) string {
-	storeKeys := func(s config.Store) config.Store {
-		s.Redis.TLSConfig = nil
-		return s
-	}
-	switch {
-	case old.Listen != next.Listen:
-		return "listen"
-	case !slices.Equal(old.SIP.Sockets, next.SIP.Sockets):
-		return "sip"
-	case !slices.Equal(old.Routing.NameServers, next.Routing.NameServers):
-		return "routing.name_servers"
-	case old.API.AdminListen != next.API.AdminListen:
-		return "api.admin_listen"
-	case old.API.Authenticated() && !next.API.Authenticated():
-		return "api"
-	case (old.API.TLSConfig == nil) != (next.API.TLSConfig == nil):
-		return "api.tls"
-	case old.LRF.Listen != next.LRF.Listen:
-		return "lrf.listen"
-	case (old.LRF.TLSConfig() == nil) != (next.LRF.TLSConfig() == nil):
-		return "lrf.tls"
-	case old.StateDir != next.StateDir:
-		return "state_dir"
-	case !reflect.DeepEqual(storeKeys(old.Store), storeKeys(next.Store)):
-		return "store"
-	}
-	return ""
-}
-
 // prepare compiles the policy and starts the plugins.
 func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, error) {
 	compiled, err := policy.Load(ctx, cfg)
@@ -197,15 +112,6 @@ func (h *Host) prepare(ctx context.Context, cfg *config.Config) (*generation, er
 	return g, nil
 }
 
-// stopIfIdle stops an optional plugin that has found nothing to do, as one in Options.Inline does without settings.
-func stopIfIdle(plugin *supervisor.Plugin) bool {
-	idle := slices.Contains(config.Optional, plugin.Name) && reflect.ValueOf(*plugin.Declared()).IsZero()
-	if idle {
-		plugin.Close()
-	}
-	return idle
-}
-
 func (h *Host) install(g *generation) {
 	var psaps []string
 	for _, plugin := range g.Plugins {
@@ -239,36 +145,4 @@ func (h *Host) findCaller(ctx context.Context, key string) (*lrf.Caller, error) 
 		}
 	}
 	return caller, nil
-}
-
-func (h *Host) pluginSpecs(cfg *config.Config) ([]supervisor.Spec, error) {
-	names := slices.Clone(cfg.PluginNames())
-	for _, name := range slices.Sorted(maps.Keys(h.options.Inline)) {
-		if !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	specs := make([]supervisor.Spec, len(names))
-	for i, name := range names {
-		spec, how := supervisor.Spec{Name: name, Config: cfg.PluginConfig(name)}, cfg.Plugins[name]
-		switch {
-		case how.Path != "":
-			spec.Command = supervisor.Command{Path: how.Path, Args: append([]string{how.Path}, how.Args...), SHA256: how.SHA256}
-		case h.options.Inline[name] != nil:
-			spec.Factory = h.options.Inline[name]
-		case how.Inline:
-			if spec.Factory = h.options.Linked[name]; spec.Factory == nil {
-				return nil, fmt.Errorf("%s: plugins.%s.inline: this program has no such plugin linked in", cfg.File, name)
-			}
-		default:
-			path, err := exec.LookPath(cmp.Or(h.options.Executable, "mayday"))
-			if err != nil {
-				return nil, fmt.Errorf("plugin %s needs the mayday binary, or Options.Inline: %w", name, err)
-			}
-			shown, _ := os.Readlink(path) // so that /proc/self/exe shows as the binary in a process list
-			spec.Command = supervisor.Command{Path: path, Args: []string{cmp.Or(shown, path), "plugin", name}}
-		}
-		specs[i] = spec
-	}
-	return specs, nil
 }

@@ -29,7 +29,9 @@ func (h *Host) judgeForHop(q element.Question) *verdict.Verdict {
 	return h.process(dispatch.WithLink(context.Background(), q.Link), q.Message, &known)
 }
 
-func (h *Host) heardAtHop(peer netip.AddrPort, header string) { h.noteInclude(peer, new(readSaid(header))) }
+func (h *Host) heardAtHop(peer netip.AddrPort, header string) {
+	h.noteInclude(peer, new(readSaid(header)))
+}
 
 func (h *Host) noteInclude(peer netip.AddrPort, said *proxySaid) {
 	if said.include != "" {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/http"
 	"net/netip"
-	"strconv"
 
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/dispatch"
@@ -60,13 +59,13 @@ func (a *api) judge(ctx context.Context, message *sipmsg.Message, q *query) flat
 	return flat.Step{Verdict: judge(message, "", link)}
 }
 
-// sender returns the caller's address, or "" if that is trusted or not known.
-func (a *api) sender(known *Context) string {
+// sender returns the caller's address, or the zero value if that is trusted or not known.
+func (a *api) sender(known *Context) netip.Addr {
 	address, err := netip.ParseAddrPort(known.Source)
 	if err != nil || known.resolve(a.host.config()).Trusted {
-		return ""
+		return netip.Addr{}
 	}
-	return address.Addr().String()
+	return address.Addr()
 }
 
 func (a *api) step(w http.ResponseWriter, r *http.Request) {
@@ -82,42 +81,6 @@ func (a *api) step(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	http.Error(w, "no such hunt: go on by the verdict's list", http.StatusNotFound)
-}
-
-// setHunt reads one of the keys that concern a hunt, and tells whether it is one.
-func (q *query) setHunt(key, value string) (known bool, err error) {
-	flag := func(to *bool) {
-		var parsed *bool
-		if parsed, err = parseBool(value); err == nil {
-			*to = *parsed
-		}
-	}
-	number := func(to *int) {
-		if *to, err = strconv.Atoi(value); err != nil || *to < 0 || *to > 699 {
-			err = errNoStatus
-		}
-	}
-	switch key {
-	case "hunt":
-		q.hunt = value
-	case "answer":
-		q.answer = value
-	case "branch":
-		number(&q.branch)
-	case "ended":
-		number(&q.ended)
-	case "idle":
-		number(&q.news.Idle)
-	case "unsent":
-		flag(&q.news.Unsent)
-	case "last":
-		flag(&q.news.Last)
-	case "cancelled":
-		flag(&q.news.Cancelled)
-	default:
-		return false, nil
-	}
-	return true, err
 }
 
 // probeForBridges has the targets probed once a bridge has shown itself, unless the hop does that.

@@ -46,7 +46,7 @@ func (h *Host) Serve(ctx context.Context, options ServeOptions) error {
 	if err := config.CheckEndpoint(address, cfg.API.Authenticated()); err != nil {
 		return err
 	}
-	api := &api{host: h, hunts: steer.New(h.network, h.log)}
+	api := &api{host: h, hunts: steer.New(h.network, h.senders, h.log)}
 	defer api.hunts.Close()
 	main := h.probes()
 	admin := main

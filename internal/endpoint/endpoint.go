@@ -86,36 +86,6 @@ func start(config Config) *Endpoint {
 	return e
 }
 
-// Listen opens an endpoint on a free loopback port, for UDP and TCP.
-func Listen(config Config) (*Endpoint, error) {
-	packets, streams, err := ListenLoopback()
-	if err != nil {
-		return nil, err
-	}
-	e := start(config)
-	context.AfterFunc(e.closed, func() { streams.Close() })
-	go func() { _ = e.transport.ServeTCP(streams) }()
-	e.serveUDP(packets)
-	return e, nil
-}
-
-// ListenLoopback finds a loopback port that is free for both UDP and TCP.
-func ListenLoopback() (net.PacketConn, net.Listener, error) {
-	for tries := 1; ; tries++ {
-		streams, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			return nil, nil, err
-		}
-		packets, err := net.ListenPacket("udp", streams.Addr().String())
-		if err == nil {
-			return packets, streams, nil
-		}
-		if streams.Close(); tries == 20 {
-			return nil, nil, err
-		}
-	}
-}
-
 // Dial opens an endpoint that talks to one peer. Over TCP and TLS it is reached through its own connection.
 func Dial(ctx context.Context, peer Peer, config Config) (*Endpoint, error) {
 	if peer.Transport == "UDP" {

@@ -45,12 +45,8 @@ func (r *run) tellDecided(call *calls.Call) {
 func clip(text string) string { return strings.Clone(text[:min(len(text), maxObservedText)]) }
 
 // observedIdentities returns those that a trusted sender asserts, or else those that the proxy names.
-func (r *run) observedIdentities() (uris []string) {
-	if r.in.Context.Trusted {
-		for _, address := range r.in.Message.Addresses("P-Asserted-Identity") {
-			uris = append(uris, address.URI)
-		}
-	}
+func (r *run) observedIdentities() []string {
+	uris := r.asserted()
 	if len(uris) == 0 {
 		uris = slices.Clone(r.in.Context.Identities)
 		wish := sipmsg.ParseURI(sipmsg.ParseAddress(r.in.Message.Get("P-Preferred-Identity")).URI).Identity()

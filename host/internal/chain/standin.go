@@ -14,14 +14,19 @@ import (
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
-// vouched returns the caller's URIs that the network vouches for.
-func (r *run) vouched() (uris []string) {
+// asserted returns the URIs in P-Asserted-Identity, if the sender is trusted.
+func (r *run) asserted() (uris []string) {
 	if r.in.Context.Trusted {
 		for _, address := range r.in.Message.Addresses("P-Asserted-Identity") {
 			uris = append(uris, address.URI)
 		}
 	}
-	return slices.DeleteFunc(append(uris, r.in.Context.Identities...), func(uri string) bool { return !sipmsg.IsSafeURI(uri) })
+	return uris
+}
+
+// vouched returns the caller's URIs that the network vouches for.
+func (r *run) vouched() []string {
+	return slices.DeleteFunc(append(r.asserted(), r.in.Context.Identities...), func(uri string) bool { return !sipmsg.IsSafeURI(uri) })
 }
 
 // lendNumber gives the call a public number to be called back on, if policy wants one and the caller's site has any.

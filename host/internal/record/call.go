@@ -41,8 +41,8 @@ type callLine struct {
 func (c *Call) encode(out *bytes.Buffer, redact []string) {
 	l := callLine{
 		Version: callVersion, ID: c.ID, CallID: c.CallID, Method: c.Method, Service: string(c.Emergency.Service), Test: c.Emergency.Test,
-		StartedAt: stamp(c.Started), AnsweredBy: c.AnsweredBy(), AnsweredAt: stamp(c.Answered), Status: c.Status,
-		EndedAt: stamp(c.Time), Cause: c.Cause, Attempts: append([]calls.Attempt{}, c.Attempts...),
+		StartedAt: Stamp(c.Started), AnsweredBy: c.AnsweredBy(), AnsweredAt: Stamp(c.Answered), Status: c.Status,
+		EndedAt: Stamp(c.Time), Cause: c.Cause, Attempts: append([]calls.Attempt{}, c.Attempts...),
 	}
 	if len(redact) > 0 {
 		l.redact(redact)
@@ -53,7 +53,7 @@ func (c *Call) encode(out *bytes.Buffer, redact []string) {
 }
 
 func (l *callLine) redact(what []string) {
-	l.Redacted, l.CallID, l.AnsweredBy = what, digestOf(l.CallID), withoutHeaders(l.AnsweredBy)
+	l.Redacted, l.CallID, l.AnsweredBy = what, Digest(l.CallID), withoutHeaders(l.AnsweredBy)
 	for i := range l.Attempts {
 		l.Attempts[i].Target = withoutHeaders(l.Attempts[i].Target)
 	}
@@ -71,15 +71,16 @@ func EntryOf(call *calls.Call) *Entry {
 	return e
 }
 
-func stamp(t time.Time) string {
+// Stamp spells a time as the lines do, so that the two compare as text.
+func Stamp(t time.Time) string {
 	if t.IsZero() {
 		return ""
 	}
 	return t.UTC().Format(timeLayout)
 }
 
-// digestOf stands for a Call-ID, into which handsets put their address. It still finds the call.
-func digestOf(callID string) string {
+// Digest stands in a redacted line for a Call-ID, into which handsets put their address. It still finds the call.
+func Digest(callID string) string {
 	digest := sha256.Sum256([]byte(callID))
 	return "sha256:" + hex.EncodeToString(digest[:16])
 }

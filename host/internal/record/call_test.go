@@ -44,8 +44,8 @@ func TestACallsLineIsRedactedLikeItsDecision(t *testing.T) {
 		call.encode(&line, []string{what})
 		example(1).encode(&decision, []string{what})
 		assert.NotRegexp(t, `198\.51|5550100`, line.String())
-		assert.Contains(t, line.String(), digestOf(call.CallID))
-		assert.Contains(t, decision.String(), digestOf(call.CallID))
+		assert.Contains(t, line.String(), Digest(call.CallID))
+		assert.Contains(t, decision.String(), Digest(call.CallID))
 		assert.Contains(t, call.Attempts[1].Target, "5550100", "the call itself is not changed")
 	}
 }

@@ -55,7 +55,7 @@ func (l *line) redact(what []string) {
 	} else if from := sipmsg.ParseURI(l.From); from.Host != "" { // which may be the handset's address
 		l.From = from.Scheme + ":" + from.User + "@" + mask
 	}
-	r.secrets, l.CallID = append(r.secrets, l.CallID), digestOf(l.CallID)
+	r.secrets, l.CallID = append(r.secrets, l.CallID), Digest(l.CallID)
 
 	r.facts(&l.Facts)
 	// A callback number tells the site, and for a while the caller.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"slices"
-	"time"
 )
 
 // DecisionLine is the stored form of an Entry, for those who read it back.
@@ -50,12 +49,6 @@ func DecodeCall(text []byte, redact []string) *CallLine {
 func union(a, b []string) []string {
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
 }
-
-// Stamp spells a time as the lines do, so that the two compare as text.
-func Stamp(t time.Time) string { return stamp(t) }
-
-// Digest is what stands for a Call-ID in a redacted line.
-func Digest(callID string) string { return digestOf(callID) }
 
 // These read one field of a whole line without decoding it, or return nil. No text in a line can pass for a key,
 // since its quotes are escaped.

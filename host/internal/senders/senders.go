@@ -22,6 +22,8 @@ const (
 	DialogRequests Use = "requests inside calls"
 	Connections    Use = "connections"
 	PartialReads   Use = "messages being read"
+
+	proxiedSetUps Use = "calls in set-up at a proxy"
 )
 
 // Refusal is the reason of the 503 past a limit. That has no Retry-After, as a proxy before us would keep all
@@ -67,6 +69,19 @@ func (t *Table) Take(sender netip.Addr, use Use, bytes int) (count int, release 
 		})
 		return 0, nil
 	}
+	return t.add(key, bytes)
+}
+
+// Count is Take without limits, for a call whose proxy applies those itself. Like that proxy, it goes by the whole address.
+func (t *Table) Count(sender netip.Addr) (count int, release func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.add(holder{netip.PrefixFrom(sender, sender.BitLen()), proxiedSetUps}, 0)
+}
+
+// add needs the lock.
+func (t *Table) add(key holder, bytes int) (count int, release func()) {
+	held := t.held[key]
 	t.held[key] = holding{held.count + 1, held.bytes + bytes}
 	return held.count + 1, func() {
 		t.mu.Lock()

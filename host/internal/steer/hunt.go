@@ -1,7 +1,6 @@
 package steer
 
 import (
-	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -19,13 +18,15 @@ const stepPatience = 250 * time.Millisecond
 
 // Hunt is one request's. It is safe for concurrent use.
 type Hunt struct {
-	hunts      *Hunts
-	id, sender string
-	request    *sipmsg.Message
-	targets    []verdict.Target
-	judge      Judge
+	hunts   *Hunts
+	id      string
+	request *sipmsg.Message
+	targets []verdict.Target
+	judge   Judge
 	// link is that of the request.
 	link *dispatch.Link
+	// release takes the call off its sender's count.
+	release func()
 
 	mu      sync.Mutex
 	pursuit *dispatch.Pursuit
@@ -154,7 +155,7 @@ func (h *Hunt) forget() {
 	if h.forgotten = true; h.timer != nil {
 		h.timer.Stop()
 	}
-	h.hunts.count(h.sender, -1)
+	h.release()
 	h.hunts.mu.Lock()
 	defer h.hunts.mu.Unlock()
 	delete(h.hunts.byID, h.id)
@@ -199,121 +200,4 @@ func (h *Hunt) next(resolve func(target int) []dispatch.Server, last bool) *bran
 		return nil
 	}
 	return h.newBranch(b.attempt)
-}
-
-// wait says when the proxy is to come back. Each time costs Kamailio a branch, so it is only when there is work.
-func (h *Hunt) wait() flat.Step {
-	step := flat.Step{Verdict: &verdict.Verdict{ID: h.id, Action: verdict.Pass}, Led: true}
-	if h.heard = time.Now(); h.forgotten {
-		return step
-	}
-	wake := min(h.pursuit.Expiry(), h.pursuit.NextIn())
-	if b := h.overdueStream(); b != nil {
-		wake = min(wake, time.Until(b.fallBack))
-	}
-	if h.final != nil || len(h.pending) > 0 {
-		wake = 0
-	}
-	if wake < flat.MaxSetUp {
-		step.WakeMillis = int(max(wake, 0).Milliseconds()) + 1
-	}
-	h.watch()
-	return step
-}
-
-// watch sets the host's own timer, for a silence that only health needs to know of, and for a proxy that has gone.
-func (h *Hunt) watch() {
-	wait := time.Until(h.givenUpAt())
-	if due, _ := h.pursuit.Due(); h.ticksItself(max(due, 0)) {
-		wait = min(wait, due)
-	}
-	if h.timer == nil {
-		h.timer = time.AfterFunc(wait, h.ring)
-	} else {
-		h.timer.Reset(wait)
-	}
-}
-
-// ticksItself tells whether a Tick so long from now leads to no attempt, which the proxy might never make.
-func (h *Hunt) ticksItself(in time.Duration) bool {
-	return len(h.pending) == 0 && in+time.Millisecond < h.pursuit.NextIn()
-}
-
-func (h *Hunt) givenUpAt() time.Time {
-	if slices.ContainsFunc(h.branches, func(b *branch) bool { return b.responded && h.pursuit.Attempt(b.attempt).Result == "" }) {
-		return h.heard.Add(flat.MaxSetUp + h.hunts.patience)
-	}
-	return h.heard.Add(h.hunts.patience)
-}
-
-func (h *Hunt) ring() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	switch {
-	case h.forgotten:
-	case !time.Now().Before(h.givenUpAt()):
-		h.abandon(408, "Request Timeout", calls.Expired)
-		h.forget()
-	default:
-		if h.ticksItself(0) {
-			h.take(h.pursuit.Tick())
-		}
-		h.watch()
-	}
-}
-
-func (h *Hunt) abandon(status int, reason string, cause calls.Cause) {
-	if !h.pursuit.Over() {
-		h.pursuit.Abandon()
-		h.end(h.request.Reply(status, reason, h.id), 0, cause)
-	}
-}
-
-func (h *Hunt) fail(attempt int) {
-	a, failure := h.pursuit.Attempt(attempt), h.pursuit.Failure(attempt)
-	switch {
-	case a.Result == hunt.Silent:
-		failure = h.request.Reply(408, "Request Timeout", h.id)
-	case failure == nil:
-		failure = h.request.Reply(500, "Next Hop Unreachable", h.id)
-	case a.Status == 503: // it would put the proxy out of use (RFC 3261 §16.7 step 6)
-		failure = h.request.Reply(500, "Server Internal Error", h.id)
-	}
-	h.end(failure, a.Index, calls.Unanswered)
-}
-
-// ownHeaders are those that a proxy writes into a reply by itself.
-var ownHeaders = []string{"Via", "From", "To", "Call-ID", "CSeq", "Record-Route", "Content-Type", "Content-Length"}
-
-// end has the host end the call, and keeps the failure for the proxy.
-func (h *Hunt) end(failure *sipmsg.Message, target int, cause calls.Cause) {
-	v := h.judge(failure, h.targets[target].Dialog, &dispatch.Link{Report: h.pursuit.Report(cause)})
-	if v.Action == verdict.Forward {
-		failure = dispatch.Edited(failure, &v.Targets[0])
-	}
-	h.pending, h.final = nil, &verdict.Reply{Status: failure.Status, Reason: cmp.Or(failure.Reason, "Refused")}
-	for _, header := range failure.Headers {
-		if !slices.ContainsFunc(ownHeaders, header.Is) {
-			h.final.Headers = append(h.final.Headers, verdict.Header{Name: header.Name, Value: header.Value})
-		}
-	}
-	if len(failure.Body) > 0 && failure.Has("Content-Type") {
-		h.final.Body = &verdict.Body{ContentType: failure.Get("Content-Type"), Content: failure.Body}
-	}
-}
-
-func (h *Hunt) refusals(status int) (count int) {
-	for _, b := range h.branches {
-		if a := h.pursuit.Attempt(b.attempt); a.Result == hunt.Refused && a.Status == status {
-			count++
-		}
-	}
-	return count
-}
-
-// logFailure names only a PSAP or an E-CSCF: any other next hop may be a person.
-func (h *Hunt) logFailure(b *branch, status any) {
-	if target := h.targets[b.target].Destination; target != "" {
-		h.hunts.log.Warn("a target failed", "id", h.id, "target", target, "status", status)
-	}
 }

@@ -6,11 +6,12 @@ package steer
 
 import (
 	"log/slog"
-	"strings"
+	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk/sipmsg"
@@ -22,22 +23,19 @@ type Judge func(message *sipmsg.Message, mark string, link *dispatch.Link) *verd
 // Hunts holds those under way. It is safe for concurrent use.
 type Hunts struct {
 	network *dispatch.Network
+	senders *senders.Table
 	log     *slog.Logger
 	streams *streams
 	// patience is how long a proxy may stay away when it has something to report: longer than a transaction lasts.
 	patience time.Duration
 
-	mu       sync.Mutex
-	byID     map[string]*Hunt
-	bySender map[string]int
+	mu   sync.Mutex
+	byID map[string]*Hunt
 }
 
 // New needs Close after its last use.
-func New(network *dispatch.Network, log *slog.Logger) *Hunts {
-	return &Hunts{
-		network: network, log: log, streams: newStreams(), patience: 40 * time.Second,
-		byID: map[string]*Hunt{}, bySender: map[string]int{},
-	}
+func New(network *dispatch.Network, senders *senders.Table, log *slog.Logger) *Hunts {
+	return &Hunts{network: network, senders: senders, log: log, streams: newStreams(), patience: 40 * time.Second, byID: map[string]*Hunt{}}
 }
 
 // Close forgets every hunt. The proxies go on by the verdicts' lists.
@@ -54,15 +52,18 @@ func (hs *Hunts) Close() {
 }
 
 // Begin gives the verdict on a first request and, if that leads to PSAPs, starts their hunt. The sender is the
-// caller's address, or "" for one that is trusted.
-func (hs *Hunts) Begin(request *sipmsg.Message, sender string, judge Judge) flat.Step {
-	link := &dispatch.Link{SenderCalls: hs.count(sender, 1)}
+// caller's address, or the zero value for one that is trusted.
+func (hs *Hunts) Begin(request *sipmsg.Message, sender netip.Addr, judge Judge) flat.Step {
+	link, release := &dispatch.Link{}, func() {}
+	if sender.IsValid() {
+		link.SenderCalls, release = hs.senders.Count(sender)
+	}
 	v := judge(request, "", link)
 	if v.Action != verdict.Forward || v.Targets[0].NextHop == "" {
-		hs.count(sender, -1)
+		release()
 		return flat.Step{Verdict: v}
 	}
-	h := &Hunt{hunts: hs, id: v.ID, sender: sender, request: request, targets: v.Targets, judge: judge, link: link}
+	h := &Hunt{hunts: hs, id: v.ID, release: release, request: request, targets: v.Targets, judge: judge, link: link}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	hs.mu.Lock()
@@ -76,17 +77,4 @@ func (hs *Hunts) Find(id string) *Hunt {
 	hs.mu.Lock()
 	defer hs.mu.Unlock()
 	return hs.byID[id]
-}
-
-func (hs *Hunts) count(sender string, change int) int {
-	if sender == "" {
-		return 0
-	}
-	hs.mu.Lock()
-	defer hs.mu.Unlock()
-	count := hs.bySender[sender] + change
-	if hs.bySender[strings.Clone(sender)] = count; count == 0 {
-		delete(hs.bySender, sender)
-	}
-	return count
 }

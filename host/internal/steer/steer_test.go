@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -14,11 +15,14 @@ import (
 
 	"github.com/mayday/mayday/host/internal/calls"
 	"github.com/mayday/mayday/host/internal/dispatch"
+	"github.com/mayday/mayday/host/internal/senders"
 	"github.com/mayday/mayday/host/verdict"
 	"github.com/mayday/mayday/internal/config"
 	"github.com/mayday/mayday/internal/flat"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
+
+var caller = netip.MustParseAddr("192.0.2.1")
 
 // proxy plays a bridge, and the chain too.
 type proxy struct {
@@ -35,7 +39,7 @@ func newProxy(t *testing.T, bodyBytes int, addresses ...string) *proxy {
 	log := slog.New(slog.DiscardHandler)
 	network := dispatch.NewNetwork(nil, log)
 	network.Configure(cfg, nil, func(map[string]string) {})
-	p := &proxy{t: t, hunts: New(network, log), reports: make(chan *dispatch.Report, 1)}
+	p := &proxy{t: t, hunts: New(network, senders.New(nil, nil, log), log), reports: make(chan *dispatch.Report, 1)}
 	t.Cleanup(network.Close)
 	t.Cleanup(p.hunts.Close)
 	p.request, err = sipmsg.Parse(fmt.Appendf(nil, "INVITE urn:service:sos SIP/2.0\r\nTo: <urn:service:sos>\r\nCSeq: 1 INVITE\r\n"+
@@ -58,7 +62,7 @@ func (p *proxy) judge(m *sipmsg.Message, _ string, link *dispatch.Link) *verdict
 	return &verdict.Verdict{Action: verdict.Pass}
 }
 
-func (p *proxy) begin() flat.Step { return p.hunts.Begin(p.request, "192.0.2.1", p.judge) }
+func (p *proxy) begin() flat.Step { return p.hunts.Begin(p.request, caller, p.judge) }
 
 func (p *proxy) receive(branch, status int) flat.Step {
 	step, ok := p.hunts.Find("id").Received(branch, p.request.Reply(status, "Status", "t"), false, p.judge)
@@ -94,7 +98,8 @@ func TestTheProxyIsWokenOnlyWhenThereMayBeSomethingToSend(t *testing.T) {
 	p.receive(1, 200)
 	assert.Len(t, (<-p.reports).Attempts, 2)
 	assert.Nil(t, p.hunts.Find("id"))
-	assert.Empty(t, p.hunts.bySender)
+	count, _ := p.hunts.senders.Count(caller)
+	assert.Equal(t, 1, count, "the answered call no longer counts")
 }
 
 func TestTheLastBranchGoesToTheLastTarget(t *testing.T) {
