@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mayday/mayday/internal/testenv"
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
@@ -50,24 +49,6 @@ func TestWhatInitWritesHasNoWarning(t *testing.T) {
 	const check = "mayday check --config mayday.yaml --position 48.2,16.37"
 	assert.Contains(t, succeed(t, dir, "sed -i 2,3d cells.csv; "+check), "warning: ")
 	failWith(t, dir, check+" --strict", "--strict allows none")
-}
-
-// The page shows these commands with their output.
-func TestTheFirstCallGuide(t *testing.T) {
-	t.Parallel()
-	testenv.Program(t, "ogr2ogr")
-	dir, samples := t.TempDir(), rig.Root("internal", "importer", "testdata")
-	require.NoError(t, os.CopyFS(dir, os.DirFS(samples)))
-	succeed(t, dir, "ogr2ogr -t_srs EPSG:2277 counties.shp counties.geojson; mayday init trial; echo 'deadline: 10s' >>trial/mayday.yaml")
-	blocks := fenced(rig.ReadFile(t, rig.Root("docs", "first-call.md")), "console")
-	require.NotEmpty(t, blocks)
-	for _, step := range strings.Split("\n"+strings.Join(blocks, ""), "\n$ ")[1:] {
-		command, shown, _ := strings.Cut(step, "\n")
-		output := succeed(t, dir, command)
-		for part := range strings.SplitSeq(shown, "...\n") {
-			assert.Contains(t, output, strings.TrimSuffix(part, "..."), command)
-		}
-	}
 }
 
 func TestCheckMakesUpACall(t *testing.T) {

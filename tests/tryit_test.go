@@ -54,7 +54,7 @@ func TestEachTryItEndsInAnAnsweredCall(t *testing.T) {
 			})
 		}
 	}
-	assert.Subset(t, pages, []string{"first-call.md", "kamailio.md", "opensips.md"})
+	assert.Subset(t, pages, []string{"bridge-setup.md", "kamailio.md", "opensips.md"})
 }
 
 // runAlone runs a script in a folder with a copy of the examples.
@@ -73,7 +73,7 @@ func runAlone(t *testing.T, script string) string {
 	addModuleFolder(t, filepath.Join(dir, "examples", "opensips-bridge"))
 
 	cmd := exec.Command(unshare, append(alone, "bash", "-e", "-c", asAPerson+inBackground.ReplaceAllLiteralString(script, " & listening $!"))...)
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), "XDG_STATE_HOME="+dir, "PATH="+strings.Join(append(path, os.Getenv("PATH")), ":"))
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "MAYDAY="+rig.Root(), "XDG_STATE_HOME="+dir, "PATH="+strings.Join(append(path, os.Getenv("PATH")), ":"))
 	process := rig.Start(t, cmd)
 	require.NoError(t, process.Wait())
 	return process.Log()
