@@ -84,8 +84,15 @@ func TestANumberIsKeptForItsTimeAfterTheCall(t *testing.T) {
 	t.Parallel()
 	o := inline(t, strings.Replace(office, "{sites:", "{keep: 1s, sites:", 1))
 	number, end := o.lent(sosURN, 101)
+	_, endRedial := o.lent(sosURN, 101)
+	endRedial()
 	time.Sleep(1200 * time.Millisecond)
-	assert.Equal(t, desk(101), o.rings(number), "the call is still up")
+	assert.Equal(t, desk(101), o.rings(number), "the first call is still up")
+	for _, extension := range []int{102, 103} {
+		other, endOther := o.lent(sosURN, extension)
+		assert.NotEqual(t, number, other)
+		endOther()
+	}
 	end()
 	assert.Eventually(t, func() bool { return o.rings(number) == frontDesk }, 10*time.Second, 50*time.Millisecond)
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
-// startDebians runs the config that Debian ships, with the lines that the manual adds.
-func (n *network) startDebians(h *hop, relay *rig.RTPEngine) {
+// startDebians runs the config that Debian ships, with the lines that kamailio.md and any further pages add.
+func (n *network) startDebians(h *hop, relay *rig.RTPEngine, pages ...string) {
 	t, dir, address := n.t, n.t.TempDir(), rig.FreeAddress(n.t)
 	shipped, err := os.ReadFile("/etc/kamailio/kamailio.cfg")
 	if err != nil || !strings.Contains(string(shipped), "route(REQINIT);") {
@@ -24,9 +24,14 @@ func (n *network) startDebians(h *hop, relay *rig.RTPEngine) {
 	}
 	rig.WriteFile(t, dir, "mayday-hop.cfg", n.kind.HopInclude(t, rig.ProxyOptions{Config: h.config}))
 
+	script := followManual(t, "kamailio.md", string(shipped))
+	for _, page := range pages {
+		script = followManual(t, page, script)
+	}
+
 	// The rest is the site's own: addresses, subscribers, dialogs, and no control socket beside a running Kamailio's.
-	script := strings.NewReplacer("\nloadmodule \"ctl.so\"\n", "\nloadmodule \"dialog.so\"\n", "127.0.0.1:2223", relay.Control).
-		Replace(followManual(t, "kamailio.md", string(shipped))) + `
+	script = strings.NewReplacer("\nloadmodule \"ctl.so\"\n", "\nloadmodule \"dialog.so\"\n", "127.0.0.1:2223", relay.Control).
+		Replace(script) + `
 event_route[dialog:end] { xlog("L_WARN", "dialog ended: $ci\n"); }
 `
 	rig.WriteFile(t, dir, "db/version", "table_name(string) table_version(int)\nsubscriber:7\n")
@@ -151,4 +156,28 @@ func TestAHandsetsOwnLocationOnDebiansConfig(t *testing.T) {
 		}
 	}
 	require.NotContains(t, n.proxy.Log(), "CRITICAL")
+}
+
+func TestACallbackOnDebiansConfig(t *testing.T) {
+	t.Parallel()
+	n, relay := newNetwork(t, rig.Kamailio), rig.StartRTPEngine(t)
+	n.settings.location = "subscribers: " + rig.WriteFile(t, t.TempDir(), "subscribers.csv", "subscriber,site,lat,lon\n127.0.0.0/8,hq,48.5,10.5\n")
+	n.settings.more = `callback_numbers: {sites: {hq: {numbers: [+12025550190], fallback: "sip:desk@OTHER"}}}`
+	h := n.startHop()
+	n.startDebians(h, relay, "office.md")
+	callBack := func() *rig.Call {
+		return n.west.Invite(n.proxy.Address, "sip:+12025550190@ims.example.net", rig.Audio.With("From: <sip:psap@carrier.example>;tag=1"))
+	}
+
+	assert.Equal(t, n.other.URI("desk"), connect(callBack(), n.other).URI, "nobody has used the number")
+	call := n.dial(rig.Audio.With("From: <" + n.handset.URI("101") + ">;tag=1"))
+	assert.Equal(t, "<tel:+12025550190>", connect(call, n.west).Get("P-Asserted-Identity"))
+	hangUp(call, n.west)
+
+	back := callBack()
+	assert.Equal(t, n.handset.URI("101"), connect(back, n.handset).URI)
+	hangUp(back, n.handset)
+
+	h.Kill()
+	assert.Equal(t, n.other.URI("desk"), connect(callBack(), n.other).URI, "no hop answers")
 }

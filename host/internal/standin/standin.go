@@ -8,6 +8,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -18,6 +19,9 @@ import (
 
 // version is that of a stored loan. Fields may be added within it.
 const version = 1
+
+// maxHolders bounds a loan's size, however often one caller dials.
+const maxHolders = 8
 
 // Loan is one number in one caller's hands.
 type Loan struct {
@@ -30,6 +34,30 @@ type Loan struct {
 	Call  string    `json:"call"`
 	Since time.Time `json:"since"`
 	Test  bool      `json:"test,omitempty"`
+	// Holders are the caller's calls that have not ended, with the latest time at which each does.
+	Holders map[string]time.Time `json:"holders,omitempty"`
+}
+
+// held drops the holders whose time is over, and tells for how long the rest may go on.
+func (l *Loan) held() (longest time.Duration) {
+	maps.DeleteFunc(l.Holders, func(_ string, until time.Time) bool {
+		longest = max(longest, time.Until(until))
+		return time.Until(until) <= 0
+	})
+	return longest
+}
+
+// after returns the loan as it is to be stored. A redial or a text must not cut short what an earlier call holds.
+func (l Loan) after(last *Loan, ttl time.Duration) *Loan {
+	l.Holders = map[string]time.Time{l.Call: time.Now().Add(ttl)}
+	if last.owner() == l.owner() && last.Test == l.Test {
+		longestFirst := func(a, b string) int { return last.Holders[b].Compare(last.Holders[a]) }
+		earlier := slices.SortedFunc(maps.Keys(last.Holders), longestFirst)
+		for _, call := range earlier[:min(len(earlier), maxHolders-1)] {
+			l.Holders[call] = last.Holders[call]
+		}
+	}
+	return &l
 }
 
 // owner is the same for each call of one caller, who so keeps the number.
@@ -66,9 +94,9 @@ func (n Numbers) read(ctx context.Context, key string) (*Loan, error) {
 	return loan, nil
 }
 
-func (n Numbers) write(loan *Loan, ttl time.Duration) {
-	loan.Version = version
-	encoded, _ := json.Marshal(loan) // it holds only text and a time
+func (n Numbers) write(loan *Loan) {
+	ttl := loan.held() + n.Config.Keep
+	encoded, _ := json.Marshal(loan) // it holds only text and times
 	n.Store.Put(n.key(loan.Number), encoded, ttl)
 }
 
@@ -114,31 +142,37 @@ func (n Numbers) Lend(ctx context.Context, loan *Loan, pool []string, ttl time.D
 			continue
 		}
 		// Each number is a pool of its own, as the order is ours and not the store's.
-		if _, err = n.Store.Claim(ctx, store.Request{Pool: c.key, Owner: loan.owner(), Names: []string{c.key}, TTL: ttl}); errors.Is(err, store.ErrAllTaken) {
+		claim := store.Request{Pool: c.key, Owner: loan.owner(), Names: []string{c.key}, TTL: loan.after(&c.last, ttl).held()}
+		if _, err = n.Store.Claim(ctx, claim); errors.Is(err, store.ErrAllTaken) {
 			err = ErrShared
 			continue
 		}
 		chosen = c
 		break
 	}
-	if loan.Number = chosen.number; isKept(chosen) {
+	if loan.Version, loan.Number = version, chosen.number; isKept(chosen) {
 		return nil
 	}
-	n.write(loan, ttl+n.Config.Keep)
+	n.write(loan.after(&chosen.last, ttl))
 	return err
 }
 
-// Return frees the number at the end of a call. It still reaches the caller for the time that is set.
+// Return frees the number at the end of the caller's last call. It still reaches the caller for the time that is set.
 func (n Numbers) Return(ctx context.Context, loan *Loan) {
 	key := n.key(loan.Number)
 	last, err := n.read(ctx, key)
-	isOurs := err == nil && last.Call == loan.Call || errors.Is(err, store.ErrNotFound)
-	if isOurs {
-		n.write(loan, n.Config.Keep)
+	if errors.Is(err, store.ErrNotFound) {
+		last = loan
 	}
-	if isOurs || last == nil || last.owner() != loan.owner() { // else the caller's next call holds it
-		n.Store.Release(key, loan.owner())
+	if last != nil && last.owner() == loan.owner() {
+		if delete(last.Holders, loan.Call); last.Test == loan.Test {
+			n.write(last)
+		}
+		if last.held() > 0 {
+			return
+		}
 	}
+	n.Store.Release(key, loan.owner())
 }
 
 // Find returns what is known of a number that is called, or nil if it is none of ours.
