@@ -270,7 +270,7 @@ func TestInABrowser(t *testing.T) {
 	})
 	step("a long list of the status opens in full", func(t *testing.T, b browser) {
 		const rows = `document.querySelectorAll("#part-warnings .problem").length`
-		f.configure(t, "state_dir:", "numbers: {local: {1: sos.a, 2: sos.b, 3: sos.c, 4: sos.d, 5: sos.e, 6: sos.f, 7: sos.g, 8: sos.h, 9: sos.i, 10: sos.j}}\nstate_dir:",
+		f.configure(t, "state_dir:", "numbers: {local: {112: sos, 1: sos.a, 2: sos.b, 3: sos.c, 4: sos.d, 5: sos.e, 6: sos.f, 7: sos.g, 8: sos.h, 9: sos.i, 10: sos.j}}\nstate_dir:",
 			"plugins: {", withPlugin)
 		require.NoError(t, f.Reload(t.Context()))
 		b.click("#tab-status")
@@ -281,6 +281,9 @@ func TestInABrowser(t *testing.T) {
 		b.await(fmt.Sprint(rows, " === ", all))
 	})
 	step("on a narrow screen the map refits and nothing is cut off", func(t *testing.T, b browser) {
+		f.dial(t, "+12025550102", "widest").respond(486, 200)
+		b.click("#share")
+		b.awaitText("calls", "Answered elsewhere")
 		b.click("#zoom-all")
 		b.do(chromedp.EmulateViewport(320, 700))
 		b.await(`chart.view.width < 320 && chart.sight.north_east.lon - chart.sight.south_west.lon > 3.5`)
@@ -289,6 +292,8 @@ func TestInABrowser(t *testing.T) {
 			assert.Empty(t, evaluate[[]string](b, `[...document.querySelectorAll("body *")].filter((e) => e.getBoundingClientRect().right >
 				Math.min(innerWidth, e.closest("section, .tile")?.getBoundingClientRect().right ?? Infinity) + 0.5).map((e) => e.outerHTML.slice(0, 80))`), tab)
 		}
+		assert.Empty(t, evaluate[[]string](b, `[...calls.querySelectorAll("button > *")].filter((e) => e.scrollWidth > e.clientWidth).map((e) => e.textContent)`),
+			"it runs into its neighbour")
 		b.do(chromedp.EmulateViewport(1280, 800))
 	})
 	step("nothing comes from elsewhere", func(t *testing.T, b browser) {
