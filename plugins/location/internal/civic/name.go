@@ -28,9 +28,6 @@ var titles = map[string]struct{ before, after []string }{
 // with them spelt out, as in Muellendorf.
 func NameKeys(name string) [2]string { return elementKeys("A2", cases.Fold().String(name)) }
 
-// SameName tells whether two names differ only in case, accents, punctuation or a word such as County.
-func SameName(a, b string) bool { return sameKeys(NameKeys(a), NameKeys(b)) }
-
 func sameKeys(a, b [2]string) bool { return a[0] == b[0] || a[1] == b[1] }
 
 func (a Address) keys() map[string][2]string {
