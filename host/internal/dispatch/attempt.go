@@ -97,6 +97,20 @@ func (p *Pursuit) answered(a Attempt) (list []answered) {
 // Failure returns the response that refused an attempt, or nil if it had none.
 func (p *Pursuit) Failure(attempt int) *sipmsg.Message { return p.failures[attempt] }
 
+// OwnFailure returns what the carrier answers by itself when a hunt fails with this attempt. The status is 0 if the
+// attempt's Failure is to be relayed.
+func (p *Pursuit) OwnFailure(attempt int) (status int, reason string) {
+	switch a := p.Attempt(attempt); {
+	case a.Result == hunt.Silent:
+		return 408, "Request Timeout"
+	case p.Failure(attempt) == nil:
+		return 500, "Next Hop Unreachable"
+	case a.Status == 503: // it would put the proxy out of use (RFC 3261 §16.7 step 6)
+		return 500, "Server Internal Error"
+	}
+	return 0, ""
+}
+
 // Report tells the host how the hunt went. The cause is empty if a target answered.
 func (p *Pursuit) Report(cause calls.Cause) *Report {
 	report := &Report{Cause: cause, Attempts: make([]calls.Attempt, len(p.hunt.Attempts()))}

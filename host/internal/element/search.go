@@ -250,17 +250,14 @@ func (s *search) logFailure(index int, status any) {
 
 func (s *search) fail(index int) {
 	var res *sip.Response
-	a, report := s.pursuit.Attempt(index), s.pursuit.Report(calls.Unanswered)
-	// A 503 would put this proxy out of use (RFC 3261 §16.7 step 6).
-	switch failure := s.pursuit.Failure(index); {
-	case a.Result == hunt.Silent:
-		res = s.ownFailure(sip.StatusRequestTimeout, "Request Timeout", cmp.Or(a.Mark, s.Mark), report)
-	case failure == nil:
-		res = s.ownFailure(sip.StatusInternalServerError, "Next Hop Unreachable", cmp.Or(a.Mark, s.Mark), report)
-	case a.Status == sip.StatusServiceUnavailable:
-		res = s.ownFailure(sip.StatusInternalServerError, "Server Internal Error", cmp.Or(a.Mark, s.Mark), s.report(calls.Unanswered))
-	default:
-		res = s.upstream(s.branches[index], received{failure, s.sources[index]}, s.report(calls.Unanswered))
+	a, failure, report := s.pursuit.Attempt(index), s.pursuit.Failure(index), s.report(calls.Unanswered)
+	if a.Result == hunt.Silent || failure == nil { // the host is told of that inside a dialog too
+		report = s.pursuit.Report(calls.Unanswered)
+	}
+	if status, reason := s.pursuit.OwnFailure(index); status != 0 {
+		res = s.ownFailure(status, reason, cmp.Or(a.Mark, s.Mark), report)
+	} else {
+		res = s.upstream(s.branches[index], received{failure, s.sources[index]}, report)
 	}
 	if s.Request.IsInvite() {
 		s.failed = s.send(res) == nil

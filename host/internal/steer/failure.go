@@ -19,16 +19,11 @@ func (h *Hunt) abandon(status int, reason string, cause calls.Cause) {
 }
 
 func (h *Hunt) fail(attempt int) {
-	a, failure := h.pursuit.Attempt(attempt), h.pursuit.Failure(attempt)
-	switch {
-	case a.Result == hunt.Silent:
-		failure = h.request.Reply(408, "Request Timeout", h.id)
-	case failure == nil:
-		failure = h.request.Reply(500, "Next Hop Unreachable", h.id)
-	case a.Status == 503: // it would put the proxy out of use (RFC 3261 §16.7 step 6)
-		failure = h.request.Reply(500, "Server Internal Error", h.id)
+	failure := h.pursuit.Failure(attempt)
+	if status, reason := h.pursuit.OwnFailure(attempt); status != 0 {
+		failure = h.request.Reply(status, reason, h.id)
 	}
-	h.end(failure, a.Index, calls.Unanswered)
+	h.end(failure, h.pursuit.Attempt(attempt).Index, calls.Unanswered)
 }
 
 // ownHeaders are those that a proxy writes into a reply by itself.
