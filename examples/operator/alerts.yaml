@@ -109,6 +109,10 @@ groups:
         expr: increase(mayday_shed_total[5m]) > 0
         labels: {severity: warning}
         annotations: {summary: "The host is overloaded, and passes ordinary traffic unexamined."}
+      - alert: MaydayCallsRefused
+        expr: increase(mayday_overload_refused_total[5m]) > 0
+        labels: {severity: critical}
+        annotations: {summary: "The hop is overloaded, and has refused emergency calls with 503."}
       - alert: MaydayStaleInclude
         expr: mayday_stale_includes > 0
         labels: {severity: warning}

@@ -189,6 +189,7 @@ tests:
       - {series: 'mayday_record_up', values: 1x4 0x5}
       - {series: 'mayday_shed_total', values: 0x4 1x5}
       - {series: 'mayday_stale_includes', values: 0x4 1x5}
+      - {series: 'mayday_overload_refused_total', values: 0x4 1x5}
       - {series: 'mayday_refused_tokens_total', values: 0x4 1+1x5}
     alert_rule_test:
       - {eval_time: 4m, alertname: MaydayHostDown}
@@ -198,6 +199,7 @@ tests:
       - {eval_time: 4m, alertname: MaydayStoreDown}
       - {eval_time: 4m, alertname: MaydayRecordLoss}
       - {eval_time: 4m, alertname: MaydayShedding}
+      - {eval_time: 4m, alertname: MaydayCallsRefused}
       - {eval_time: 4m, alertname: MaydayStaleInclude}
       - {eval_time: 4m, alertname: MaydayTokenRefused}
       - eval_time: 7m
@@ -235,6 +237,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "The host is overloaded, and passes ordinary traffic unexamined."}
+      - eval_time: 7m
+        alertname: MaydayCallsRefused
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "The hop is overloaded, and has refused emergency calls with 503."}
       - eval_time: 7m
         alertname: MaydayStaleInclude
         exp_alerts:
