@@ -228,6 +228,7 @@ func TestPersonalDataIsNotListedAndFollowsTheRedaction(t *testing.T) {
 	f.configure(t, "state_dir:", "record: {redact: [positions]}\nstate_dir:")
 	require.NoError(t, f.Reload(t.Context()))
 	assert.Empty(t, append(f.find(t, "office-4"), f.find(t, "+12025550177")...))
+	assert.True(t, question[searchAnswer](t, f, "search", search{"desk"}).Redacted)
 	assert.Contains(t, f.ask("POST", "api/trial", `{"call": {"caller": "+12025550111", "dial": "sos"}}`).Body.String(), "record.redact")
 }
 

@@ -69,6 +69,8 @@ type search struct {
 
 type searchAnswer struct {
 	Found []survey.Entry `json:"found"`
+	// Redacted tells that subscribers and lines were not searched.
+	Redacted bool `json:"redacted"`
 }
 
 // search finds no subscriber for an operator who keeps identities or positions out of the record.
@@ -82,8 +84,9 @@ func (c *console) search(_ context.Context, s search) (answer searchAnswer, err 
 			telling++
 		}
 	}
+	answer.Redacted = len(c.window.Loaded().Config.Record.Redact) > 0
 	err = c.atlas.read(func(tables *survey.Atlas) (err error) {
-		if answer.Found = nil; telling >= leastPersonal && len(c.window.Loaded().Config.Record.Redact) == 0 {
+		if answer.Found = nil; telling >= leastPersonal && !answer.Redacted {
 			answer.Found, err = tables.FindSubscribers(s.Text, maxFound)
 		}
 		answer.Found = append(answer.Found, tables.FindCells(s.Text, maxFound)...)

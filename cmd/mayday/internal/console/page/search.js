@@ -81,9 +81,10 @@ async function search(takeFirst) {
   let remark = boundaries.length > maxBoundaries ? `${number(boundaries.length - maxBoundaries)} more boundaries match.` : "";
   if (!takeFirst) showMatches(matches, remark || (matches.length ? "" : "Searching…"));
   try {
-    /** @type {{found: Entry[] | null}} */
-    const { found } = takeFirst && matches.length && (position || !isNumber) ? { found: null } : await ask("search", { text });
+    /** @type {{found: Entry[] | null, redacted?: boolean}} */
+    const { found, redacted } = takeFirst && matches.length && (position || !isNumber) ? { found: null } : await ask("search", { text });
     matches.splice(isNumber && !position ? 0 : matches.length, 0, ...(found ?? []).map(entryMatch));
+    if (redacted && !matches.length) remark = "No boundary or cell matches. Subscribers and lines are hidden by record.redact.";
   } catch (error) {
     remark = `The tables cannot be searched: ${cause(error)}`;
   }
