@@ -39,14 +39,17 @@ func BenchmarkOverload(b *testing.B) {
 	hop := hopAlone(b, hopName, operator(b, load.Callee(b, load.PSAP)))
 	pin(b, cores[len(cores)-1], os.Getpid())
 
-	best := 0.0
+	var cost time.Duration
+	best, spent := 0.0, func() time.Duration { used := hop.cpu(); return used[1] + used[2] }
 	for range *rounds {
-		_, rate := hop.run(b, load.Plan{Extent: load.Whole}, *turn)
-		best = max(best, rate)
+		before := spent()
+		if calls, rate := hop.run(b, load.Plan{Extent: load.Whole}, *turn); rate > best {
+			best, cost = rate, (spent()-before)/time.Duration(len(calls))
+		}
 	}
 	// The hop remembers a call for 40 s after its end, so its memory grows for that long.
 	length := min(time.Duration(*rounds**rounds)**turn, 50*time.Second)
-	start, late := time.Now(), make(chan float64, 1)
+	start, spentBefore, late := time.Now(), spent(), make(chan float64, 1)
 	time.AfterFunc(length*4/5, func() { late <- load.PSS(hop.host.PID) })
 	results := hop.offer(b, load.Plan{Extent: load.Whole, Callers: crowd, Rate: 3 * best}, length)
 	perSecond := func(holds func(load.Result) bool) float64 {
@@ -54,7 +57,14 @@ func BenchmarkOverload(b *testing.B) {
 		return float64(len(slices.DeleteFunc(slices.Clone(results), others))) / length.Seconds()
 	}
 	answered := perSecond(func(r load.Result) bool { return r.Status == 200 && r.Report == r.Kind })
-	others := len(slices.DeleteFunc(slices.Clone(results), func(r load.Result) bool { return r.Status == 503 || r.Err == nil && r.Report == r.Kind }))
+	var misrouted, failed int
+	for _, r := range results {
+		if r.Err != nil && r.Status != 503 {
+			failed++
+		} else if r.Err == nil && r.Report != r.Kind {
+			misrouted++
+		}
+	}
 	fmt.Printf("\n| Whole calls at the hop on one core, for %v | |\n|---|---|\n", length)
 	fmt.Printf("| Its best rate; offered | %.0f; %.0f a second |\n", best, float64(len(results))/length.Seconds())
 	for _, row := range []struct {
@@ -65,8 +75,11 @@ func BenchmarkOverload(b *testing.B) {
 		waits := latencies(results, row.status)
 		fmt.Printf("| %s | %.0f a second, after %.0f ms (p99 %.0f ms) |\n", row.name, row.rate, quantile(waits, 0.5), quantile(waits, 0.99))
 	}
+	fmt.Printf("| CPU for each answered call: at the best rate; now | %d µs; %d µs |\n",
+		cost.Microseconds(), (spent()-spentBefore).Microseconds()/int64(max(len(latencies(results, 200)), 1)))
 	before, after := <-late, load.PSS(hop.host.PID)
-	fmt.Printf("| Any other end | %d of %d |\n| PSS after %v; at the end | %.0f MB; %.0f MB |\n", others, len(results), length*4/5, before/1e6, after/1e6)
+	fmt.Printf("| Answered by the default PSAP; any other end | %d; %d of %d |\n", misrouted, failed, len(results))
+	fmt.Printf("| PSS after %v; at the end | %.0f MB; %.0f MB |\n", length*4/5, before/1e6, after/1e6)
 	atLeast("Answered at three times the hop's best rate, against that rate", "%.2f", 0.8, answered/best)
 	under("Growth of its memory in the last fifth of that time", "%.0f%%", 10, 100*(after/before-1))
 }

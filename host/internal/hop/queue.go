@@ -22,6 +22,7 @@ const (
 	// the turns are then waiting for a slow server, which is no reason for others to wait.
 	spareTurns = 16
 	spareEvery = 2 * time.Millisecond
+	paceEvery  = 250 * time.Millisecond
 )
 
 // queue lets new calls in as fast as the processor can take them, in order. The calls that are in get on meanwhile.
@@ -34,15 +35,15 @@ type queue struct {
 	mu              sync.Mutex
 	deciding, bytes int
 	waiting         []ticket
-	// pace is how long the last call has waited for each that was before it.
+	// pace is the time from one call's turn to the next's, over the last paceEvery. given counts the turns since.
 	pace     time.Duration
+	given    int
 	watching bool
 }
 
 type ticket struct {
-	turn         chan struct{}
-	since        time.Time
-	ahead, bytes int
+	turn  chan struct{}
+	bytes int
 }
 
 func fewWantToRun() bool {
@@ -68,7 +69,7 @@ func (q *queue) enter(bytes int) {
 		return
 	}
 	turn := make(chan struct{})
-	q.waiting, q.bytes = append(q.waiting, ticket{turn, time.Now(), len(q.waiting), bytes}), q.bytes+bytes
+	q.waiting, q.bytes = append(q.waiting, ticket{turn, bytes}), q.bytes+bytes
 	if !q.watching {
 		q.watching = true
 		go q.watch()
@@ -91,20 +92,15 @@ func (q *queue) letIn(count int) {
 	for ; count > 0 && len(q.waiting) > 0; count-- {
 		next := q.waiting[0]
 		q.waiting, q.bytes = q.waiting[1:], q.bytes-next.bytes
-		if next.ahead >= turns { // fewer say little
-			q.pace = time.Since(next.since) / time.Duration(next.ahead)
-		}
 		q.deciding++
+		q.given++
 		close(next.turn)
-	}
-	if len(q.waiting) == 0 {
-		q.waiting, q.pace = nil, 0
 	}
 }
 
-// watch hands out spare turns for as long as calls wait.
+// watch hands out spare turns and takes the pace, for as long as calls wait.
 func (q *queue) watch() {
-	for goOn := true; goOn; {
+	for since, goOn := time.Now(), true; goOn; {
 		time.Sleep(spareEvery)
 		hasTime := q.hasTime()
 		q.mu.Lock()
@@ -113,8 +109,12 @@ func (q *queue) watch() {
 		} else if q.deciding == 0 { // however great a flood is, some calls get through
 			q.letIn(1)
 		}
-		q.watching = len(q.waiting) > 0
-		goOn = q.watching
+		if passed := time.Since(since); passed >= paceEvery {
+			q.pace, q.given, since = passed/time.Duration(max(q.given, 1)), 0, time.Now()
+		}
+		if goOn = len(q.waiting) > 0; !goOn {
+			q.watching, q.waiting, q.pace, q.given = false, nil, 0, 0
+		}
 		q.mu.Unlock()
 	}
 }
