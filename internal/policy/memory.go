@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
+	"reflect"
 	"slices"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -64,8 +65,36 @@ func newHealth(term *ast.Term) *health {
 	return &health{term, sha256.Sum256(new(health).appendWhole(nil, term))}
 }
 
-func (m *memory) digest(input *ast.Term, h *health) digest {
-	return sha256.Sum256(h.appendRead(make([]byte, 0, 512), input, m.reading))
+func (m *memory) digest(input reflect.Value, built *selection, h *health) digest {
+	return sha256.Sum256(h.appendValue(make([]byte, 0, 512), input, built, m.reading))
+}
+
+// appendValue writes what appendRead would for the value's term. It builds terms only where it must, as they
+// take longer than all the rest of a decision that is remembered.
+func (h *health) appendValue(out []byte, v reflect.Value, built *selection, r *reading) []byte {
+	if v.Kind() == reflect.Pointer && v.Type() != termType {
+		v = v.Elem()
+	}
+	switch kind := v.Kind(); {
+	case r.whole || r.tests != nil:
+	case kind == reflect.Struct && r.each == nil:
+		out = append(out, 'o')
+		for _, m := range r.named {
+			if value, child := memberOf(v, string(m.name.Value.(ast.String)), built); child != nil {
+				out = h.appendValue(out, value, child, m.reading)
+			} else {
+				out = h.appendWhole(out, nil)
+			}
+		}
+		return out
+	case kind == reflect.Slice && v.Type() != rawJSONType && r.each != nil && r.named == nil:
+		out = binary.AppendUvarint(append(out, 'a'), uint64(v.Len()))
+		for i := range v.Len() {
+			out = h.appendValue(out, v.Index(i), everything, r.each)
+		}
+		return out
+	}
+	return h.appendRead(out, toTerm(v, built), r)
 }
 
 // appendRead writes what the rules can learn of a value, in a form that can be read back in only one way.

@@ -99,6 +99,8 @@ var waysOfReading = []string{
 	`seen contains startswith(input.facts.custom.site, "3")`,
 	`seen contains key if input.facts.access[key] == "3GPP-GERAN"`,
 	`seen contains object.get(input, ["facts", "access", "cell"], "")`,
+	`seen contains object.get(input.context, "source", "none")`,
+	`seen contains object.get(input.facts.custom.site, "floor", 0)`,
 	`seen contains $"{input.message.from}"`,
 	"by[cell].known := true if cell := input.facts.access.cell\nseen contains by",
 	"is(x) if x = input.message.from\nseen contains \"b\" if is(\"sip:b@example.net\")",
@@ -122,6 +124,9 @@ func assertAsEvaluated(t *testing.T, cfg *config.Config, requests int) {
 		got, err := p.Decide(request, time.Minute)
 		require.Equal(t, wantErr, err)
 		require.Equal(t, want, got)
+		h := p.health.Load()
+		input := reflect.ValueOf(newInput(request, h.term, p.read))
+		require.Equal(t, h.appendRead(nil, toTerm(input, p.read), memory.reading), h.appendValue(nil, input, p.read, memory.reading))
 		outcomes[fmt.Sprint(got, err)] = true
 		clear(got.Targets) // the chain changes its decision
 		clear(got.Warnings)

@@ -121,17 +121,17 @@ func (s *sources) store() (storage.Store, error) {
 // Decide gives the decision on a request with its facts. The error holds nothing from the request.
 func (p *Policy) Decide(request *sdk.Request, timeout time.Duration) (sdk.Decision, error) {
 	health := p.health.Load()
-	input := toTerm(reflect.ValueOf(newInput(request, health.term, p.read)), p.read)
+	input := reflect.ValueOf(newInput(request, health.term, p.read))
 	var key digest
 	if p.memory != nil {
-		key = p.memory.digest(input, health)
+		key = p.memory.digest(input, p.read, health)
 		if decision, found := p.memory.recall(key); found {
 			p.recalled.Add(1)
 			return decision, check(&decision, request.Message.Method)
 		}
 	}
 	p.evaluated.Add(1)
-	term, err := p.evaluate(input, timeout)
+	term, err := p.evaluate(toTerm(input, p.read), timeout)
 	if err != nil {
 		return sdk.Decision{}, err
 	}

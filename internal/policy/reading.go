@@ -192,7 +192,11 @@ func (r *ruleReader) visitTest(call *ast.Expr) bool {
 	if operands == nil || len(subjects) != 1 {
 		return false
 	}
-	r.follow(subjects[0]).addTest(name, operands)
+	if read := r.follow(subjects[0]); name == ast.ObjectGet.Name && operands[0] == subject && isString(operands[1]) {
+		read.below(operands[1]).whole = true // that member is all that it learns
+	} else {
+		read.addTest(name, operands)
+	}
 	r.visitor.Walk(ast.Args(call.Operands()[arity:]))
 	return true
 }

@@ -22,6 +22,25 @@ type field struct {
 	omitEmpty bool
 }
 
+// of returns the field's value and what is selected of it, which is nil if the struct's term lacks the field.
+func (f *field) of(v reflect.Value, read *selection) (reflect.Value, *selection) {
+	value := v.Field(f.index)
+	if f.omitEmpty && value.IsZero() {
+		return value, nil
+	}
+	return value, read.child(f.name)
+}
+
+func memberOf(v reflect.Value, name string, read *selection) (reflect.Value, *selection) {
+	fields := fieldsOf(v.Type())
+	for i := range fields {
+		if fields[i].name == name {
+			return fields[i].of(v, read)
+		}
+	}
+	return reflect.Value{}, nil
+}
+
 var fieldsByType sync.Map
 
 func fieldsOf(t reflect.Type) []field {
@@ -84,7 +103,7 @@ func toTerm(v reflect.Value, read *selection) *ast.Term {
 	case reflect.Struct:
 		items := make([][2]*ast.Term, 0, 8)
 		for _, f := range fieldsOf(v.Type()) {
-			if value, child := v.Field(f.index), read.child(f.name); child != nil && (!f.omitEmpty || !value.IsZero()) {
+			if value, child := f.of(v, read); child != nil {
 				items = append(items, ast.Item(f.key, toTerm(value, child)))
 			}
 		}
@@ -98,7 +117,7 @@ func fromTerm(term *ast.Term, v reflect.Value, unknown *[]string) error {
 	switch value := term.Value.(type) {
 	case ast.String:
 		if v.Kind() == reflect.String {
-			v.SetString(string(value))
+			v.SetString(strings.Clone(string(value))) // or a remembered decision could keep a whole message alive
 			return nil
 		}
 	case ast.Boolean:
