@@ -16,11 +16,21 @@ import (
 type Table struct {
 	store *store.Store
 	seed  maphash.Seed
-	locks [256]sync.Mutex
+	slots [512]slot
 	held  sync.Map
 	// host is this host's name, and deadlines has those of the calls that it keeps.
 	host      string
 	deadlines deadlines
+}
+
+// slot is shared by the calls whose keys have the same hash.
+type slot struct {
+	updating sync.Mutex
+	written
+}
+
+func (t *Table) slotOf(key string) *slot {
+	return &t.slots[maphash.String(t.seed, key)%uint64(len(t.slots))]
 }
 
 // NewTable keeps calls in a store, as the host of this name.
@@ -33,6 +43,9 @@ func (t *Table) Get(ctx context.Context, key string) (*Call, error) {
 	stored, err := t.store.Get(ctx, key)
 	if err != nil {
 		return nil, err
+	}
+	if call := t.slotOf(key).take(stored); call != nil {
+		return call, nil
 	}
 	return decode(stored)
 }
@@ -60,6 +73,7 @@ func (t *Table) Put(key string, call *Call, ttl time.Duration) error {
 	encoded, err := json.Marshal(call)
 	if err == nil {
 		t.store.Put(key, encoded, ttl)
+		t.slotOf(key).keep(call, encoded)
 	}
 	return err
 }
@@ -72,7 +86,7 @@ func (t *Table) KnownElsewhere(call *Call) bool {
 // Update changes a call that Get returned. If another of its messages has changed it meanwhile, the change is
 // made to that newer state. The function returns how long to keep the call, or 0 to leave it as it is.
 func (t *Table) Update(ctx context.Context, key string, call *Call, change func(*Call) time.Duration) error {
-	lock := &t.locks[maphash.String(t.seed, key)%uint64(len(t.locks))]
+	lock := &t.slotOf(key).updating
 	lock.Lock()
 	defer lock.Unlock()
 	stored, err := t.store.Get(ctx, key)
