@@ -29,11 +29,16 @@ func (r *Reply) to(request *sipmsg.Message, tag string) []byte {
 
 // Apply returns the message with the target's edits. All else keeps its bytes and its place.
 func (t *Target) Apply(message []byte) []byte {
-	original, err := sipmsg.Parse(message)
+	edited, err := sipmsg.Parse(message)
 	if err != nil {
 		return message
 	}
-	edited := original.Clone()
+	t.Edit(edited)
+	return edited.Bytes()
+}
+
+// Edit is Apply for a message that is parsed already. It changes that message, so give it a Clone.
+func (t *Target) Edit(edited *sipmsg.Message) {
 	if t.URI != "" {
 		edited.SetURI(t.URI)
 	}
@@ -49,5 +54,4 @@ func (t *Target) Apply(message []byte) []byte {
 	for _, h := range t.Add {
 		edited.Add(h.Name, h.Value)
 	}
-	return edited.Bytes()
 }

@@ -13,23 +13,22 @@ type Header struct {
 	// Value is unfolded and trimmed.
 	Value string
 
-	fullName string
-	raw      string
+	raw string
 }
 
 // NewHeader makes a header.
 func NewHeader(name, value string) Header {
-	return Header{Name: name, Value: value, fullName: fullName(name), raw: name + ": " + value}
+	return Header{Name: name, Value: value, raw: name + ": " + value}
 }
 
 // Is tells whether the header has this name, in any case and in full or compact form.
 func (h Header) Is(name string) bool {
-	name = fullName(name)
-	return len(h.fullName) == len(name) && strings.EqualFold(h.fullName, name)
+	own, name := fullName(h.Name), fullName(name)
+	return len(own) == len(name) && strings.EqualFold(own, name)
 }
 
 // FullName is Name, with a compact form written out.
-func (h Header) FullName() string { return h.fullName }
+func (h Header) FullName() string { return fullName(h.Name) }
 
 // String returns the header as it stands in the message, without its line end.
 func (h Header) String() string { return h.raw }
@@ -46,8 +45,10 @@ func fullName(name string) string {
 	if len(name) != 1 {
 		return name
 	}
-	return cmp.Or(compactForms[strings.ToLower(name)], name)
+	return writtenOut(name)
 }
+
+func writtenOut(letter string) string { return cmp.Or(compactForms[strings.ToLower(letter)], letter) }
 
 // Headers is a list of headers in their order of arrival.
 type Headers []Header
@@ -67,7 +68,6 @@ func parseHeaders(block string) Headers {
 		}
 		if name, value, ok := strings.Cut(raw, ":"); ok {
 			h.Name, h.Value = trim(name), trim(value)
-			h.fullName = fullName(h.Name)
 		}
 		headers = append(headers, h)
 	}
@@ -111,7 +111,7 @@ func (hs Headers) Get(name string) string {
 func (hs Headers) index(name string) int {
 	name = fullName(name)
 	for i := range hs {
-		if len(hs[i].fullName) == len(name) && strings.EqualFold(hs[i].fullName, name) {
+		if own := fullName(hs[i].Name); len(own) == len(name) && strings.EqualFold(own, name) {
 			return i
 		}
 	}
@@ -130,8 +130,8 @@ func (hs Headers) Values(name string) []string {
 // List returns the comma-separated entries of all headers of this name.
 func (hs Headers) List(name string) []string {
 	var entries []string
-	for _, value := range hs.Values(name) {
-		entries = append(entries, Split(value, ',')...)
+	for i := hs.index(name); i >= 0; i = hs.index(name) {
+		entries, hs = appendPieces(entries, hs[i].Value, ','), hs[i+1:]
 	}
 	return entries
 }

@@ -111,7 +111,11 @@ func (m *Message) CSeq() (number uint32, method string) {
 
 // Tag returns the tag of the From or the To header.
 func (m *Message) Tag(header string) string {
-	return ParseAddress(m.Get(header)).Params.Get("tag")
+	value := m.Get(header)
+	if !strings.Contains(value, ";") {
+		return ""
+	}
+	return ParseAddress(value).Params.Get("tag")
 }
 
 // AsksPrivacy tells whether the Privacy header asks to withhold the sender's identity (RFC 3323, RFC 3325).

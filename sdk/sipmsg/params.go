@@ -17,8 +17,9 @@ type Params []Param
 
 // ParseParams reads parameters that semicolons separate.
 func ParseParams(text string) Params {
-	var params Params
-	for _, entry := range Split(text, ';') {
+	entries := appendPieces(make([]string, 0, 8), text, ';')
+	params := slices.Grow(Params(nil), len(entries))
+	for _, entry := range entries {
 		name, raw, _ := strings.Cut(entry, "=")
 		params = append(params, Param{Name: trim(name), Raw: trim(raw)})
 	}
@@ -81,8 +82,9 @@ func (ps Params) String() string {
 }
 
 // Split cuts at each separator outside quotes and angle brackets. It trims the pieces and drops empty ones.
-func Split(text string, separator byte) []string {
-	var pieces []string
+func Split(text string, separator byte) []string { return appendPieces(nil, text, separator) }
+
+func appendPieces(pieces []string, text string, separator byte) []string {
 	for text != "" {
 		end := indexOutside(text, separator)
 		if end < 0 {

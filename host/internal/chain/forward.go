@@ -61,8 +61,10 @@ func (r *run) edit(target int, traits sdk.Traits) *sipmsg.Message {
 		}
 	}
 	for i := range r.members {
-		for _, edit := range r.members[i].result.Edits {
-			edit.Apply(edited, target)
+		if result := r.members[i].result; result != nil {
+			for _, edit := range result.Edits {
+				edit.Apply(edited, target)
+			}
 		}
 	}
 	return edited

@@ -27,8 +27,9 @@ type member struct {
 	inspected, requested, failed bool
 	state                        []byte
 	stateChanged                 bool
-	result                       sdk.Result
-	err                          error
+	// result is nil unless the plugin has given one that still counts.
+	result *sdk.Result
+	err    error
 }
 
 func (m *member) traits() sdk.Traits {
@@ -62,7 +63,7 @@ func (r *run) inspect(ctx context.Context, traits sdk.Traits) bool {
 			m.requested = m.result.WantApply
 			mergeFacts(&r.Facts, &m.result.Facts)
 		}
-		m.result = sdk.Result{}
+		m.result = nil
 	}
 	return len(called) > 0
 }
@@ -82,14 +83,23 @@ func (r *run) apply(ctx context.Context, perTarget []sdk.Traits) {
 	}
 	r.callAll(ctx, called, all, false)
 	for _, m := range called {
-		for _, edit := range m.result.Edits {
-			m.err = cmp.Or(m.err, edit.Check(r.in.Message))
-		}
-		if m.err == nil && m.result.Reply != nil {
-			m.err = r.checkReply(m.result.Reply)
+		if m.err == nil {
+			m.err = r.checkApplied(m.result)
 		}
 		r.accept(m)
 	}
+}
+
+func (r *run) checkApplied(result *sdk.Result) error {
+	for _, edit := range result.Edits {
+		if err := edit.Check(r.in.Message); err != nil {
+			return err
+		}
+	}
+	if result.Reply == nil {
+		return nil
+	}
+	return r.checkReply(result.Reply)
 }
 
 func (r *run) callAll(ctx context.Context, called []*member, traits sdk.Traits, inspecting bool) {
@@ -119,7 +129,8 @@ func (r *run) call(ctx context.Context, m *member, traits sdk.Traits, inspecting
 	}
 	ctx, cancel := context.WithTimeout(ctx, min(cmp.Or(r.Config.Plugins[m.Name].Timeout, timeout), time.Until(stepEnd)))
 	defer cancel()
-	m.result, m.err = m.Call(ctx, handler, &sdk.Request{
+	m.result = new(sdk.Result)
+	*m.result, m.err = m.Call(ctx, handler, &sdk.Request{
 		Message: r.in.Message, Context: r.in.Context, Traits: traits | m.traits(),
 		Facts: r.Facts, Decision: r.Decision, State: m.state,
 	})
@@ -134,7 +145,7 @@ func (r *run) accept(m *member) bool {
 		if !r.bare {
 			r.degrade(m.Name, m.err)
 		}
-		m.failed, m.result, m.err = true, sdk.Result{}, nil
+		m.failed, m.result, m.err = true, nil, nil
 		return false
 	}
 	if m.result.State != nil {

@@ -54,8 +54,8 @@ func (r *run) checkReply(reply *sdk.Reply) error {
 // takeReply returns the first plugin's reply, if there is one.
 func (r *run) takeReply() *sdk.Reply {
 	for i := range r.members {
-		if reply := r.members[i].result.Reply; reply != nil {
-			return reply
+		if result := r.members[i].result; result != nil && result.Reply != nil {
+			return result.Reply
 		}
 	}
 	return nil

@@ -41,11 +41,9 @@ func Edited(message *sipmsg.Message, target *verdict.Target) *sipmsg.Message {
 	if target.URI == "" && target.Body == nil && len(target.Remove)+len(target.Add) == 0 {
 		return message
 	}
-	result, err := sipmsg.Parse(target.Apply(message.Bytes()))
-	if err != nil {
-		return message
-	}
-	return result
+	edited := message.Clone()
+	target.Edit(edited)
+	return edited
 }
 
 // newLeg takes the waits from the verdict, and from the settings, if any, those that it does not have.

@@ -3,6 +3,7 @@ package element
 import (
 	"bytes"
 	"errors"
+	"io"
 	"slices"
 	"strings"
 	"sync"
@@ -23,8 +24,24 @@ func wireForm(m sip.Message) []byte {
 	raw := scratch.Get().(*bytes.Buffer)
 	defer scratch.Put(raw)
 	raw.Reset()
-	m.StringWrite(raw)
-	return bytes.Clone(raw.Bytes())
+	writeHead(raw, m)
+	return slices.Concat(raw.Bytes(), m.Body())
+}
+
+// writeHead is StringWrite up to the body, of which sipgo would make a copy.
+func writeHead(to io.StringWriter, m sip.Message) {
+	var data *sip.MessageData
+	switch m := m.(type) {
+	case *sip.Request:
+		m.StartLineWrite(to)
+		data = &m.MessageData
+	case *sip.Response:
+		m.StartLineWrite(to)
+		data = &m.MessageData
+	}
+	_, _ = to.WriteString("\r\n") // no writer of ours fails
+	data.StringWrite(to)
+	_, _ = to.WriteString("\r\n")
 }
 
 // fill gives a message these headers and then the other's, but for those that it is to skip.

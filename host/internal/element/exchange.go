@@ -141,7 +141,9 @@ func edited(q Question, v *verdict.Verdict) *sipmsg.Message {
 		response = dispatch.Edited(response, &v.Targets[0])
 	}
 	if q.Link.CallerMark != "" {
-		response = response.Clone()
+		if response == q.Message {
+			response = response.Clone()
+		}
 		replaceMark(response, q.Mark, q.Link.CallerMark)
 	}
 	return response

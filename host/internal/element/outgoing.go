@@ -139,8 +139,8 @@ func newRequest(method, uri, from, to, callID string, cseq uint32) *sipmsg.Messa
 // size returns the length of a request on the wire.
 func size(req *sip.Request) int {
 	var counted counter
-	req.StringWrite(&counted)
-	return int(counted)
+	writeHead(&counted, req)
+	return int(counted) + len(req.Body())
 }
 
 type counter int

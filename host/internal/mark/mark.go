@@ -10,9 +10,11 @@ import (
 	"crypto/sha256"
 	"encoding/base32"
 	"encoding/binary"
+	"hash"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/mayday/mayday/sdk"
 )
@@ -130,7 +132,20 @@ func mac(secret, seal []byte, texts ...string) []byte {
 	for _, text := range texts {
 		signed = append(binary.AppendUvarint(signed, uint64(len(text))), text...)
 	}
-	h := hmac.New(sha256.New, secret)
+	h, _ := keyedHashes.Get().(*keyedHash)
+	if h == nil || !hmac.Equal(h.secret, secret) {
+		h = &keyedHash{hmac.New(sha256.New, secret), secret}
+	}
+	defer keyedHashes.Put(h)
+	h.Reset()
 	h.Write(signed)
 	return h.Sum(nil)
 }
+
+// keyedHash is kept for the next mark, since keying one takes longer than using it.
+type keyedHash struct {
+	hash.Hash
+	secret []byte
+}
+
+var keyedHashes sync.Pool
