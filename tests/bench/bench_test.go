@@ -117,10 +117,10 @@ func BenchmarkMemory(b *testing.B) {
 	callee := load.Callee(b, load.PSAP)
 	fmt.Print("\n| PSS of host and plugins | Idle | After a turn of whole calls | More for each live call |\n|---|---|---|---|\n")
 	for _, way := range []struct {
-		name  string
-		start func(*testing.B, string, string) contender
-	}{{hopName, hopAlone}, {bridgeName, httpBridge}} {
-		c := way.start(b, way.name, operator(b, callee))
+		name, configFile string
+		start            func(*testing.B, string, string) contender
+	}{{inlineName, inlineOperator(b, callee), hopAlone}, {hopName, operator(b, callee), hopAlone}, {bridgeName, operator(b, callee), httpBridge}} {
+		c := way.start(b, way.name, way.configFile)
 		idle := load.PSS(c.host.PID)
 		whole, _ := c.run(b, load.Plan{Extent: load.Whole}, *turn)
 		warm := load.PSS(c.host.PID)
