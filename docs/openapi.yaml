@@ -26,7 +26,7 @@ paths:
         - $ref: "#/components/parameters/hunt"
         - $ref: "#/components/parameters/branch"
         - $ref: "#/components/parameters/ended"
-        - {name: answer, in: query, description: "The 2xx that began this request's dialog, if the host may not have had it yet, in the form of /v1/answers.", schema: {type: string}}
+        - $ref: "#/components/parameters/answer"
         - $ref: "#/components/parameters/cancelled"
         - {name: Content-Transfer-Encoding, in: header, description: "For clients that cannot post a NUL. x-mayday-twice is the message twice over, with one byte for each NUL in the first copy and another in the second.", schema: {type: string, enum: [base64, x-mayday-twice]}}
       requestBody:
@@ -110,6 +110,7 @@ components:
     hunt: {name: hunt, in: query, description: "With a request, new lets the host lead the hunt. Later it is the first verdict's id. It counts only for the flat verdict.", schema: {type: string}}
     branch: {name: branch, in: query, description: "The number of the branch that a response is to. Absent: the proxy has gone on by the verdict's list.", schema: {type: integer, minimum: 0, maximum: 699}}
     ended: {name: ended, in: query, description: "The failure with which a hunt by the list has ended. The body is its request or a response to that.", schema: {type: integer, minimum: 0, maximum: 699}}
+    answer: {name: answer, in: query, description: "The 2xx that began this request's dialog, if the host may not have had it yet, in the form of /v1/answers.", schema: {type: string}}
     cancelled: {name: cancelled, in: query, description: The caller has cancelled., schema: {type: boolean}}
   securitySchemes:
     bearer: {type: http, scheme: bearer}
