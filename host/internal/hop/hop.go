@@ -138,7 +138,7 @@ func (h *Hop) takeFirst(x *element.Exchange, peer netip.AddrPort, context string
 		x.Refuse(sip.StatusServiceUnavailable, "Stopping")
 		return
 	}
-	if h.queue.isFull() {
+	if h.mustRefuse(x) {
 		h.noteOverload()
 		x.Refuse(sip.StatusServiceUnavailable, overloaded)
 		return

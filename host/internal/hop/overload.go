@@ -48,6 +48,15 @@ func (h *Hop) turnsAway(conn *net.UDPConn, datagram []byte, from netip.AddrPort,
 	return false
 }
 
+// mustRefuse judges a first request that sipgo has read. One that the door has let in has cost too much to be
+// refused for its wait.
+func (h *Hop) mustRefuse(x *element.Exchange) bool {
+	if x.Request.IsInvite() && !x.InDialog() && x.Request.Transport() == "UDP" {
+		return h.queue.hasNoRoom()
+	}
+	return h.queue.isFull()
+}
+
 func (h *Hop) noteOverload() {
 	h.Overloaded()
 	h.overloadComplaints.Do(func() {

@@ -57,8 +57,17 @@ func (q *queue) isFull() bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	count := len(q.waiting)
-	return count >= mostWaiting || q.bytes >= mostWaitingBytes || count >= alwaysWaiting && time.Duration(count)*q.pace > longestWait
+	return q.atBounds() || count >= alwaysWaiting && time.Duration(count)*q.pace > longestWait
 }
+
+// hasNoRoom tells that not even a call that was let in before the queue was full can wait in it.
+func (q *queue) hasNoRoom() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.atBounds()
+}
+
+func (q *queue) atBounds() bool { return len(q.waiting) >= mostWaiting || q.bytes >= mostWaitingBytes }
 
 // enter waits for the call's turn. leave must follow.
 func (q *queue) enter(bytes int) {

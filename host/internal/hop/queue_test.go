@@ -10,9 +10,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/mayday/mayday/host/internal/element"
 	"github.com/mayday/mayday/sdk/sipmsg"
 )
 
@@ -116,6 +118,21 @@ func TestTheDoorRefusesOnlyNewCalls(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []any{503, "late", int64(1)}, []any{refusal.Status, refusal.Get("Call-ID"), counted.Load()})
 	assert.True(t, turnsAway("ACK", "late", refusal.Get("To")))
+}
+
+func TestWhatTheDoorHasLetInIsRefusedOnlyForLackOfRoom(t *testing.T) {
+	h := newHop(Options{})
+	refuses := func(method sip.RequestMethod, transport string) bool {
+		x := &element.Exchange{Request: sip.NewRequest(method, sip.Uri{}), Message: &sipmsg.Message{}}
+		x.Request.SetTransport(transport)
+		return h.mustRefuse(x)
+	}
+	h.queue.waiting, h.queue.pace = make([]ticket, alwaysWaiting), time.Second
+	assert.False(t, refuses(sip.INVITE, "UDP"))
+	assert.True(t, refuses(sip.INVITE, "TCP"))
+	assert.True(t, refuses(sip.MESSAGE, "UDP"))
+	h.queue.waiting = make([]ticket, mostWaiting)
+	assert.True(t, refuses(sip.INVITE, "UDP"))
 }
 
 func TestAReaderIsSwampedOnlyIfItCannotCatchUp(t *testing.T) {

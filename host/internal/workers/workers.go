@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	maxIdle = 128
+	// maxIdle is enough for the bursts in which an overloaded hop lets calls in.
+	maxIdle = 512
 	// idleFor is the longest that a goroutine waits for more work.
 	idleFor = 5 * time.Second
 )
