@@ -65,8 +65,9 @@ func BenchmarkOverload(b *testing.B) {
 			misrouted++
 		}
 	}
-	fmt.Printf("\n| Whole calls at the hop on one core, for %v | |\n|---|---|\n", length)
-	fmt.Printf("| Its best rate; offered | %.0f; %.0f a second |\n", best, float64(len(results))/length.Seconds())
+	fmt.Print("\n| Whole calls at the hop as shipped, on one core | |\n|---|---|\n")
+	fmt.Printf("| Its best rate | %.0f a second |\n", best)
+	fmt.Printf("| Then offered, for %v | %.0f a second |\n", length, float64(len(results))/length.Seconds())
 	for _, row := range []struct {
 		name   string
 		rate   float64
@@ -75,7 +76,7 @@ func BenchmarkOverload(b *testing.B) {
 		waits := latencies(results, row.status)
 		fmt.Printf("| %s | %.0f a second, after %.0f ms (p99 %.0f ms) |\n", row.name, row.rate, quantile(waits, 0.5), quantile(waits, 0.99))
 	}
-	fmt.Printf("| CPU for each answered call: at the best rate; now | %d µs; %d µs |\n",
+	fmt.Printf("| CPU for each answered call: at the best rate; under that load | %d µs; %d µs |\n",
 		cost.Microseconds(), (spent()-spentBefore).Microseconds()/int64(max(len(latencies(results, 200)), 1)))
 	before, after := <-late, load.PSS(hop.host.PID)
 	fmt.Printf("| Answered by the default PSAP; any other end | %d; %d of %d |\n", misrouted, failed, len(results))
