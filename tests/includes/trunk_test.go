@@ -22,7 +22,7 @@ func TestATrunkLetsTheCallInWithoutAHop(t *testing.T) {
 			challenge, caller string
 		}{
 			{[]string{"X-Known: 1"}, 401, `Digest realm="carrier", nonce="a/b+c==", opaque="x y", qop="auth,auth-int"`, "+12025550111"},
-			{[]string{"X-Known: 1", "Privacy: id"}, 407, `Digest nonce="n",realm="a b",algorithm=MD5`, "+12025550100"},
+			{[]string{"X-Known: 1", "Privacy: id"}, 407, `Digest nonce="n",realm="Carrier, Inc.",algorithm=MD5`, "+12025550100"},
 			{append([]string{"X-Floor: 9"}, claims...), 401, `Digest realm="carrier", nonce="n"`, "+12025550100"},
 		} {
 			call := n.dial(rig.Audio.With(c.headers...))
