@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -52,12 +53,17 @@ func (d fixedData) Get(ref ast.Ref) ast.Value {
 
 func (fixedData) Put(ast.Ref, ast.Value) {}
 
+// compiling lets one policy compile at a time. OPA's type checker writes to types that all its compilers share.
+var compiling sync.Mutex
+
 // Load compiles the policy that the config names.
 func Load(ctx context.Context, cfg *config.Config) (*Policy, error) {
 	s, err := readSources(cfg)
 	if err != nil {
 		return nil, err
 	}
+	compiling.Lock()
+	defer compiling.Unlock()
 	compiler, err := newCompiler()
 	if err != nil {
 		return nil, err

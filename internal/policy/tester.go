@@ -48,6 +48,8 @@ func RunTests(ctx context.Context, cfg *config.Config, morePaths []string) ([]Te
 			return nil, err
 		}
 	}
+	compiling.Lock()
+	defer compiling.Unlock()
 	compiler, err := newCompiler()
 	if err != nil {
 		return nil, err
