@@ -1,6 +1,9 @@
 package sdk
 
-import "context"
+import (
+	"context"
+	"runtime"
+)
 
 const (
 	// queueLength bounds what waits for a peer that does not read.
@@ -19,6 +22,9 @@ func sendBatches[T any](ctx context.Context, queue chan T, send func([]T) error)
 		case <-ctx.Done():
 			return ctx.Err()
 		case first := <-queue:
+			// Go runs a goroutine that has just been woken first, so each frame would have one item. Those that are
+			// about to queue theirs go first. With none, this takes no time.
+			runtime.Gosched()
 			batch := append(make([]T, 0, min(len(queue)+1, frameItems)), first)
 			for len(batch) < cap(batch) {
 				batch = append(batch, <-queue)
