@@ -3,6 +3,7 @@ package table
 import (
 	"math/bits"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -17,6 +18,32 @@ const leastPublicDigits = 7
 //	user@host   an identity, in lower case
 //	user        a name or an extension, at any host
 //	+digits     a longer number, less any plus and zeros in front, so that most of its spellings meet
+//
+// The last may be followed by ";ext=" and an extension behind that number.
+
+var (
+	// computedID is what a spreadsheet makes of a long number, and of +1-202-555-0111, which it works out as -867.
+	computedID = regexp.MustCompile(`^(\d([.,]\d+[eE]\+?|[eE]\+)\d+|-\d+|=.*)$`)
+	idRange    = regexp.MustCompile(`^\+?(\d{3,}) ?(?:-|–|\.\.) ?(\d{3,})$`)
+	idPattern  = regexp.MustCompile(`^[\d.-]+[xX]+$`)
+	extParam   = regexp.MustCompile(`(?i);ext=\d+`) // RFC 3966 §5.3
+)
+
+// namesSeveral tells an id such as 100-199, 1XX or *@office.example.
+func namesSeveral(id string) bool {
+	if ends := idRange.FindStringSubmatch(id); ends != nil {
+		return len(ends[1]) == len(ends[2]) && ends[1][0] == ends[2][0] && ends[1] < ends[2]
+	}
+	return strings.Contains(id, "*") || idPattern.MatchString(id)
+}
+
+// extensionIn returns the end of the key for a number that has an extension, or "".
+func extensionIn(text string) string {
+	if !strings.Contains(text, ";") {
+		return ""
+	}
+	return strings.ToLower(extParam.FindString(text))
+}
 
 // subscriberKey returns "" for text that names nobody.
 func subscriberKey(text string) (key, number string) {
@@ -77,7 +104,23 @@ func numberIn(uri sipmsg.URI) string {
 			return prefix + strings.TrimLeft(number, "0")
 		}
 	}
-	return number
+	return withoutTrunkZero(number)
+}
+
+// keepZero are the country codes after which a zero belongs to the number, as in Italy.
+var keepZero = []string{"39", "225", "229", "241", "242", "378"}
+
+// withoutTrunkZero mends a global number that has kept the zero of its national form, such as +44 020 7946 0000.
+func withoutTrunkZero(number string) string {
+	global := number
+	if rest, abroad := strings.CutPrefix(number, "00"); abroad {
+		global = "+" + rest
+	}
+	code, national := sipmsg.SplitNumber(global)
+	if code == "" || national[0] != '0' || len(national) < leastPublicDigits || slices.Contains(keepZero, code) {
+		return number
+	}
+	return "+" + code + national[1:]
 }
 
 // isOddSeparator knows the dashes, spaces and direction marks that come with a number copied from a document.
@@ -110,4 +153,13 @@ func parseSubnet(text string) (subnet netip.Prefix, meant bool) {
 		subnet, _ = netip.ParsePrefix(address.String() + "/" + rest) // it is not valid then
 	}
 	return subnet.Masked(), true
+}
+
+// hasWrongLength tells a subnet's own address, such as 192.0.2.0, that stands alone or with a length that cuts into it.
+// The first would match no phone, and the second the phones of other sites.
+func hasWrongLength(text string, subnet netip.Prefix) bool {
+	first, _, hasLength := strings.Cut(text, "/")
+	address, _ := netip.ParseAddr(strings.Trim(first, "[] ")) // parseSubnet has read it
+	endsInZero := address.Is4() && address.As4()[3] == 0 || address.Is6() && strings.HasSuffix(address.String(), "::")
+	return endsInZero && (!hasLength || subnet.Addr() != address)
 }

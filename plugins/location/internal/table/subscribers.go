@@ -80,21 +80,28 @@ func (s *Subscribers) take(r *row) (replaced, kept bool) {
 	if subnet, meant := parseSubnet(id); meant {
 		if !subnet.IsValid() {
 			r.fail(idColumn, "an IP address, or a subnet such as 192.0.2.0/24")
+		} else if hasWrongLength(id, subnet) {
+			r.warn("an address ends in 0 as a subnet's does, but its length is missing or too short; write it as in 192.0.2.0/24")
 		}
 		if replaced, kept = put(s.bySubnet, subnet, r); kept && !slices.Contains(s.lengths, subnet.Bits()) {
 			s.lengths = append(s.lengths, subnet.Bits())
 		}
 		return replaced, kept
 	}
+	if whole, decimals, _ := strings.Cut(id, "."); (decimals == "0" || decimals == "00") && strings.Trim(whole, "+0123456789") == "" {
+		id = whole // a tool that took the column for numbers has added the decimals
+	}
 	key, number := subscriberKey(id)
 	if domain := r.text(domainColumn); domain != "" && !strings.ContainsAny(id, "@:+ ") {
 		key, number = subscriberKey(id + "@" + domain)
 	}
 	switch {
-	case roundedID.MatchString(id):
-		r.fail(idColumn, "all digits of the number, which a spreadsheet has rounded; format the column as text")
-	case key == "":
+	case computedID.MatchString(id):
+		r.fail(idColumn, "all digits of the number, which a spreadsheet has rounded or taken for a formula; format the column as text")
+	case key == "", key[0] == '+' && number == "":
 		r.fail(idColumn, "a number, a SIP identity or a subnet")
+	case namesSeveral(id):
+		r.warn("a subscriber looks like a range or a pattern, but is read as one number or name; give each its own row")
 	case key[0] != '+':
 	case number[0] != '+' && !strings.HasPrefix(number, "00"):
 		if s.home == "" {
@@ -105,7 +112,29 @@ func (s *Subscribers) take(r *row) (replaced, kept bool) {
 			s.countries = append(s.countries, code)
 		}
 	}
+	if r.err == nil && key[0] == '+' {
+		key = s.globalKey(number) + extensionIn(id)
+	}
 	return put(s.byKey, r.texts.keep([]byte(key)), r)
+}
+
+// globalKey puts the country code before a number that is evidently national, so that two rows for one number meet
+// and a foreign number of the same digits does not.
+func (s *Subscribers) globalKey(number string) string {
+	switch {
+	case s.home == "", number[0] == '+', strings.HasPrefix(number, "00"):
+	case strings.HasPrefix(number, "011"): // North America's way abroad begins national numbers elsewhere
+		if s.home == "1" {
+			return numberKey(number[len("011"):])
+		}
+	case number[0] == '0', s.home == "1" && len(number) == len("2025550111"):
+		return withoutTrunkZero("+" + s.home + number)
+	case !strings.HasPrefix(number, s.home): // it has lost its zero, or is a foreign one that has lost its plus
+		if _, listed := s.byKey["+"+s.home+number]; listed {
+			return "+" + s.home + number
+		}
+	}
+	return numberKey(number)
 }
 
 func put[Key comparable](places map[Key]place, key Key, r *row) (replaced, kept bool) {
@@ -155,7 +184,13 @@ func (s *Subscribers) FindIdentity(uris []string) (Site, bool) {
 			}
 		}
 		if number := numberIn(uri); len(number) >= leastPublicDigits {
-			numbers = append(numbers, s.readings(number)...)
+			readings := s.readings(number)
+			if extension := extensionIn(text); extension != "" {
+				for _, key := range readings {
+					numbers = append(numbers, key+extension)
+				}
+			}
+			numbers = append(numbers, readings...)
 		} else if number != "" {
 			names = append(names, number)
 		}
@@ -170,7 +205,7 @@ func (s *Subscribers) FindIdentity(uris []string) (Site, bool) {
 
 // readings returns the keys that a number may have, the surest first.
 func (s *Subscribers) readings(number string) []string {
-	keys := []string{numberKey(number)}
+	keys := []string{s.globalKey(number), numberKey(number)}
 	for _, exit := range []string{"+", "00", "011"} {
 		if rest, abroad := strings.CutPrefix(number, exit); abroad {
 			code, national := sipmsg.SplitNumber("+" + rest)
@@ -195,7 +230,7 @@ func (s *Subscribers) readings(number string) []string {
 	return keys
 }
 
-// All yields the rows in no order. A number is spelt with a plus, whether or not it has a country code.
+// All yields the rows in no order. A number is spelt with a plus, even if its country code is not known.
 func (s *Subscribers) All() iter.Seq2[string, Site] {
 	return func(yield func(string, Site) bool) {
 		for subnet, p := range s.bySubnet {
@@ -216,7 +251,7 @@ func (s *Subscribers) Search(text string) iter.Seq2[string, Site] {
 	return func(yield func(string, Site) bool) {
 		text = strings.TrimSpace(text)
 		key, number := subscriberKey(text)
-		site, found := s.FindIdentity([]string{"sip:" + key, "tel:" + number})
+		site, found := s.FindIdentity([]string{"sip:" + key, "tel:" + number + extensionIn(text)})
 		if address, err := netip.ParseAddr(text); err == nil {
 			site, found = s.FindAddress(address)
 			number = "" // its dots are no visual separators

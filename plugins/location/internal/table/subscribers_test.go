@@ -33,7 +33,7 @@ func TestEachSpellingOfANumberFindsEachOther(t *testing.T) {
 	for code, spellings := range map[string]struct{ rows, callers []string }{
 		"1": {
 			rows: []string{
-				"+1 202 555 0111", "(202) 555-0111", "202.555.0111", "1-202-555-0111", "12025550111", "0012025550111", "'+12025550111",
+				"+1 202 555 0111", "(202) 555-0111", "202.555.0111", "1-202-555-0111", "12025550111", "0012025550111", "'+12025550111", "12025550111.0",
 				"tel:+1-202-555-0111", "sip:+12025550111@a.example", "<sip:2025550111@a.example;user=phone>", "\u202a+1 202\u2011555\u20110111\u202c",
 			},
 			callers: []string{
@@ -42,7 +42,7 @@ func TestEachSpellingOfANumberFindsEachOther(t *testing.T) {
 			},
 		},
 		"44": {
-			rows:    []string{"+44 (0)20 7946 0000", "020 7946 0000", "2079460000", "442079460000", "011 44 20 7946 0000", "020/79460000"},
+			rows:    []string{"+44 (0)20 7946 0000", "020 7946 0000", "2079460000", "442079460000", "011 44 20 7946 0000", "020/79460000", "+44 020 7946 0000", "0044 (0)20 7946 0000"},
 			callers: []string{"tel:+442079460000", "sip:00442079460000@b.example"},
 		},
 		"39": {rows: []string{"+39 06 5550 1000", "06.55.50.10.00"}, callers: []string{"tel:+390655501000", "sip:0655501000@b.example"}},
@@ -57,6 +57,43 @@ func TestEachSpellingOfANumberFindsEachOther(t *testing.T) {
 				_, found := s.FindIdentity([]string{other})
 				assert.False(t, found, "%s as %s", row, other)
 			}
+		}
+	}
+}
+
+func TestTheLaterRowHoldsHoweverItSpellsTheNumber(t *testing.T) {
+	for _, c := range [][4]string{
+		{"1", "+1 202 555 0111", "(202) 555-0111", "tel:+12025550111"}, {"1", "(202) 555-0111", "12025550111", "sip:2025550111@a.example"},
+		{"44", "020 7946 0000", "+442079460000", "sip:02079460000@a.example"}, {"44", "+442079460000", "2079460000", "tel:+442079460000"},
+		{"39", "+39 06 5550 1000", "06 5550 1000", "tel:+390655501000"}, {"1", "+442079460000", "011442079460000", "tel:+442079460000"},
+	} {
+		s := loadSubscribers(t, c[0], c[1], c[2])
+		assert.Equal(t, c[2], roomOf(s.FindIdentity(c[3:])), c)
+		assert.Contains(t, strings.Join(s.Receipts.Warnings(), ""), "replaces an earlier one", c)
+	}
+}
+
+func TestNobodyGetsTheRowOfASimilarNumber(t *testing.T) {
+	s := loadSubscribers(t, "49", "101.0", "030 123456", "04930 123456", "+4940123450", "tel:+4940123450;ext=12", "+4989123450;ext=12")
+	assert.Empty(t, s.Receipts.Warnings())
+	for caller, want := range map[string]string{
+		"sip:101@a.example": "101.0", "sip:1010@a.example": "", "tel:+4930123456": "030 123456", "tel:+494930123456": "04930 123456", "tel:+30123456": "",
+		"sip:040123450;ext=12@a.example": "tel:+4940123450;ext=12", "tel:+4940123450;ext=13": "+4940123450", "tel:+4989123450;ext=13": "",
+		"sip:04930123456@a.example": "04930 123456",
+	} {
+		assert.Equal(t, want, roomOf(s.FindIdentity([]string{caller})), caller)
+	}
+}
+
+func TestARowThatMayMeanSomethingElseIsToldOf(t *testing.T) {
+	for want, ids := range map[string][]string{
+		"a range or a pattern": {"100-199", "2025550100..2025550199", "1XX", "10.1.2.x", "*@a.example", "10*"},
+		"its length":           {"192.0.2.0", "192.0.2.0/2", "2001:db8:1::", "2001:db8:1::/4"},
+		"":                     {"555-0111", "alex", "e101", "192.0.2.129/25", "192.0.2.9", "0.0.0.0/0", "::/0", "2001:db8:1::/48"},
+	} {
+		for _, id := range ids {
+			warnings := strings.Join(loadSubscribers(t, "1", id).Receipts.Warnings(), "")
+			assert.True(t, strings.Contains(warnings, want) && (want == "") == (warnings == ""), "%s: %s", id, warnings)
 		}
 	}
 }
@@ -102,6 +139,7 @@ func TestASubscriberWhoIsNobodyIsRefusedByLine(t *testing.T) {
 	for id, want := range map[string]string{
 		"192.0.2.0/33": "subnet", "192.0.2.300": "subnet", "192.0.2.*": "subnet", "192.0.2.1-192.0.2.9": "subnet", "192.0.2.0/255.0.255.0": "subnet",
 		"192.0.2/24": "subnet", "1.2026E+10": "rounded", "Front Desk": "a number", "": "a number", "sip:": "a number", "+1 202 555 O111": "a number",
+		"sip:+1202555O111@a.example": "a number", "2E+09": "rounded", "1.2026E10": "rounded", "-867": "formula", "=+12025550111": "formula",
 	} {
 		_, err := LoadSubscribers(save(t, "subscriber,room\n101,1\n"+id+",2\n"), "")
 		assert.ErrorContains(t, err, "line 3: column subscriber", id)
