@@ -108,6 +108,8 @@ func (r *Routing) checkPeers(c *checker) {
 			content, err := os.ReadFile(peer.PasswordFile)
 			if peer.Password = strings.TrimRight(strings.TrimPrefix(string(content), "\ufeff"), "\r\n"); err != nil {
 				c.fail(key+".password_file", "%v", err)
+			} else if peer.Password == "" || strings.ContainsAny(peer.Password, "\r\n\x00") {
+				c.fail(key+".password_file", "want the password as one line of UTF-8 text in %s", peer.PasswordFile)
 			}
 		}
 		if peer.Form != nil {

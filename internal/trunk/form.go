@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -23,6 +24,9 @@ type Form struct {
 
 const asserted = "P-Asserted-Identity"
 
+// factInHost finds a placeholder in a URI without a user, in a host, or in maddr, which overrides it (RFC 3261 §19.1.1).
+var factInHost = regexp.MustCompile(`^[^@]*\{[^@]*$|@[^;]*\{|(?i:;maddr=)[^;]*\{`)
+
 // Check passes each fault to complain, with its key.
 func (f *Form) Check(complain func(key string, err error)) {
 	sample := Facts{}
@@ -34,7 +38,7 @@ func (f *Form) Check(complain func(key string, err error)) {
 		uri := sipmsg.ParseURI(text)
 		if err == nil && t != "" && (!sipmsg.IsSafeURI(text) || uri.Host == "" && !uri.IsTel() && uri.Scheme != "urn") {
 			err = fmt.Errorf("%.80q is not a sip:, sips: or tel: URI without brackets", t)
-		} else if _, host, _ := strings.Cut(string(t), "@"); err == nil && uri.Host != "" && (host == "" && strings.Contains(string(t), "{") || strings.Contains(strings.Split(host, ";")[0], "{")) {
+		} else if err == nil && uri.Host != "" && factInHost.MatchString(string(t)) {
 			err = errors.New("a fact cannot name the host")
 		}
 		if err != nil {

@@ -51,6 +51,10 @@ func TestWhatHasNoValueStaysAsItWas(t *testing.T) {
 func TestAFormIsChecked(t *testing.T) {
 	for want, form := range map[string]Form{
 		`from: "calller" is no fact`:           {From: "sip:{calller}@a.example"},
+		`from: "caller-digits" is no fact`:     {From: "sip:{caller-digits}@a.example"},
+		`from: "+1 202 555 0100" is no fact`:   {From: "sip:{caller|+1 202 555 0100}@a.example"},
+		`headers.X-A: "\"none\"" is no fact`:   {Headers: map[string]Template{"X-A": `{FLR|"none"}`, "X-B": "{FLR|'not known'} {FLR|-1}"}},
+		"to: a fact cannot name":               {To: "sip:911@a.example;maddr={ROOM}"},
 		"to: its braces":                       {To: "sip:{caller@a.example"},
 		"to: \"<sip:1@a>\" is not":             {To: "<sip:1@a>"},
 		"request_uri: a fact cannot name":      {RequestURI: "sip:911@{site}.example"},

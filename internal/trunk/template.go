@@ -34,6 +34,8 @@ var (
 
 	placeholder = regexp.MustCompile(`\{[^{}]*\}`)
 	word        = regexp.MustCompile(`^[A-Za-z_][A-Za-z_0-9]*$`)
+	// fixed is a choice that stands for itself: a number, or text in single quotes.
+	fixed = regexp.MustCompile(`^([+-]?[0-9][0-9A-Za-z.*#-]*|'.*')$`)
 )
 
 // maxValueBytes keeps a caller's text from making a request too large for its next hop.
@@ -54,8 +56,8 @@ func (t Template) check() error {
 	}
 	for _, found := range placeholder.FindAllString(string(t), -1) {
 		for _, choice := range choices(found) {
-			if choice == "" || word.MatchString(choice) && !slices.Contains(names, choice) {
-				return fmt.Errorf("%.40q is no fact; there are %s, and the elements of an address, such as FLR; a fixed word needs single quotes",
+			if !fixed.MatchString(choice) && !slices.Contains(names, choice) {
+				return fmt.Errorf("%.40q is no fact; there are %s, and the elements of an address, such as FLR; a fixed number has no spaces, and other text needs single quotes",
 					choice, strings.Join(ownNames, ", "))
 			}
 		}
