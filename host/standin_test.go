@@ -80,6 +80,54 @@ func TestACallbackReachesTheExtensionThatUsedTheNumber(t *testing.T) {
 	assert.Equal(t, []string{desk(104), desk(103)}, []string{o.rings(first), o.rings(second)}, "after a restart")
 }
 
+func TestANumberIsTakenFromWhoeverNeedsItLeast(t *testing.T) {
+	o := inline(t, office)
+	first, endFirst := o.lent(sosURN, 101)
+	endFirst()
+	shown, endTest := o.lent("urn:service:test.sos", 102)
+	second, endSecond := o.lent(sosURN, 103)
+	endTest()
+	assert.Equal(t, []string{shown, desk(101), desk(103)}, []string{second, o.rings(first), o.rings(second)}, "from a test that is still up")
+
+	_, endThird := o.lent(sosURN, 104)
+	shared, _ := o.lent(sosURN, 105)
+	require.Equal(t, second, shared)
+	endSecond()
+	endThird()
+	for extension := range 2 {
+		number, end := o.lent(sosURN, 106+extension)
+		end()
+		assert.Equal(t, []string{first, desk(105)}, []string{number, o.rings(shared)}, "not from a call that had to share it")
+	}
+}
+
+func TestAProxyThatAsksAgainTakesNoSecondNumber(t *testing.T) {
+	o := inline(t, office)
+	call := invite(t, sosURN, "From: <sip:anonymous@office.example>;tag=caller")
+	for range 2 {
+		assert.Equal(t, "<tel:+12025550190>", o.result(call, atHQ).Get(pai))
+	}
+	assert.Equal(t, frontDesk, o.rings("tel:+12025550190"))
+}
+
+func TestWhomACallbackIsFor(t *testing.T) {
+	o := inline(t, strings.Replace(office, "..+12025550191", "", 1))
+	for _, c := range []struct{ identity, from, want string }{
+		{"tel:101", desk(102), "tel:101"},
+		{"tel:101", desk(101), desk(101)},
+		{desk(101), desk(102), desk(101)},
+		{"", desk(102), desk(102)},
+		{"", "sip:0100;phone-context=+1900555@office.example;user=phone;maddr=192.0.2.66", "sip:0100@office.example"},
+	} {
+		query := atHQ
+		if c.identity != "" {
+			query += "&identity=" + c.identity
+		}
+		o.process(invite(t, sosURN, "From: <"+c.from+">;tag=caller"), query)
+		assert.Equal(t, c.want, o.rings("tel:+12025550190"), c)
+	}
+}
+
 func TestANumberIsKeptForItsTimeAfterTheCall(t *testing.T) {
 	t.Parallel()
 	o := inline(t, strings.Replace(office, "{sites:", "{keep: 1s, sites:", 1))

@@ -62,7 +62,7 @@ func (r *run) chooseKey(ctx context.Context) (release func()) {
 	cseq, _ := m.CSeq()
 	switch {
 	case !held.Confirmed && held.Transaction == r.transaction(): // a proxy asks again
-		if held.Observed != nil {
+		if r.loan = held.Loan; held.Observed != nil {
 			r.observedAs = held.Observed.ID
 		}
 	case !held.Live():

@@ -45,7 +45,11 @@ func (r *run) lendNumber(ctx context.Context) {
 	}
 	ctx, cancel := context.WithDeadline(ctx, r.by(decideBy))
 	defer cancel()
-	r.loan = &standin.Loan{Caller: r.extension(pool), Site: location.Site, Call: r.Verdict.ID, Since: r.started, Test: r.Facts.Emergency.Test}
+	call := r.Verdict.ID
+	if r.loan != nil { // a proxy asks again about a call that has one
+		call = r.loan.Call
+	}
+	r.loan = &standin.Loan{Caller: r.extension(pool), Site: location.Site, Call: call, Since: r.started, Test: r.Facts.Emergency.Test}
 	err := r.StandIns.Lend(ctx, r.loan, pool, r.firstTTL())
 	if d.StandIn = r.loan.Number; errors.Is(err, standin.ErrShared) {
 		r.warn(err.Error())
@@ -81,20 +85,40 @@ func (r *run) poolOf(wished string, location *sdk.Location) (pool []string) {
 }
 
 // extension returns where a callback is to go, or "". An emergency call is not challenged, so From may have to do.
-// That counts only if it is no public number, or a caller could have us divert calls to anyone.
 func (r *run) extension(pool []string) string {
-	vouched := r.vouched()
-	from := sipmsg.ParseAddress(r.in.Message.Get("From")).URI
-	if len(sipmsg.ParseURI(from).Number()) < config.LeastPublicDigits || r.in.Context.Trusted {
-		vouched = append(vouched, from)
+	vouched, from := r.reachable(r.vouched(), pool), r.reachable(r.claimed(), pool)
+	// A registrar knows a phone by its SIP URI, so From is the better spelling of a number that is vouched for.
+	if uri := sipmsg.ParseURI(vouched); uri.IsTel() && uri.Number() == sipmsg.ParseURI(from).Number() {
+		return from
 	}
+	return cmp.Or(vouched, from)
+}
+
+// claimed returns the URI in From. A caller's own must be no public number, and loses its parameters, which could make
+// it one. Else a caller could have us divert calls to any number.
+func (r *run) claimed() []string {
+	from := sipmsg.ParseAddress(r.in.Message.Get("From")).URI
+	if r.in.Context.Trusted {
+		return []string{from}
+	}
+	uri := sipmsg.ParseURI(from)
+	if len(uri.Number()) >= config.LeastPublicDigits {
+		return nil
+	}
+	uri.User, _, _ = strings.Cut(uri.User, ";")
+	uri.Params = nil
+	return []string{uri.String()}
+}
+
+// reachable returns the first of the URIs that a callback can go to, a SIP URI before a number.
+func (r *run) reachable(uris, pool []string) string {
 	for _, scheme := range []string{"sip", "tel"} {
-		for _, text := range vouched {
+		for _, text := range uris {
 			uri := sipmsg.ParseURI(text)
 			_, site := r.Config.CallbackNumbers.Find(uri.Number())
 			comesRound := site != nil || slices.Contains(pool, uri.Number()) && !strings.Contains(text, ";ext=") || r.Config.Numbers.Match(text) != nil
-			if uri.Headers = ""; strings.HasPrefix(uri.Scheme, scheme) && uri.User != "" && !strings.HasSuffix(uri.Host, ".invalid") &&
-				sipmsg.IsSafeURI(text) && len(text) <= 256 && !comesRound {
+			nobody := uri.User == "" || strings.EqualFold(uri.User, "anonymous") || strings.HasSuffix(uri.Host, ".invalid")
+			if uri.Headers = ""; strings.HasPrefix(uri.Scheme, scheme) && !nobody && sipmsg.IsSafeURI(text) && len(text) <= 256 && !comesRound {
 				return uri.String()
 			}
 		}

@@ -109,11 +109,14 @@ func (n Numbers) Lend(ctx context.Context, loan *Loan, pool []string, ttl time.D
 	type candidate struct {
 		number, key string
 		last        Loan
+		// inCall tells of another caller's emergency call. One that had to share the number holds no claim on it.
+		inCall bool
 	}
 	candidates := make([]candidate, len(pool))
 	for i, number := range pool {
 		candidates[i] = candidate{number: number, key: n.key(number)}
 		if last, err := n.read(ctx, candidates[i].key); err == nil {
+			candidates[i].inCall = last.held() > 0 && !last.Test && last.owner() != loan.owner()
 			candidates[i].last = *last
 		}
 	}
@@ -141,6 +144,12 @@ func (n Numbers) Lend(ctx context.Context, loan *Loan, pool []string, ttl time.D
 			}
 			continue
 		}
+		if c.inCall {
+			continue
+		}
+		if c.last.Test && !loan.Test && c.last.owner() != loan.owner() {
+			n.Store.Release(c.key, c.last.owner())
+		}
 		// Each number is a pool of its own, as the order is ours and not the store's.
 		claim := store.Request{Pool: c.key, Owner: loan.owner(), Names: []string{c.key}, TTL: loan.after(&c.last, ttl).held()}
 		if _, err = n.Store.Claim(ctx, claim); errors.Is(err, store.ErrAllTaken) {
@@ -150,8 +159,11 @@ func (n Numbers) Lend(ctx context.Context, loan *Loan, pool []string, ttl time.D
 		chosen = c
 		break
 	}
-	if loan.Version, loan.Number = version, chosen.number; isKept(chosen) {
+	if loan.Version, loan.Number = version, chosen.number; isKept(chosen) || loan.Test && errors.Is(err, ErrShared) {
 		return nil
+	}
+	if loan.Test && err != nil { // an emergency call may have the number, unknown to this host
+		return err
 	}
 	n.write(loan.after(&chosen.last, ttl))
 	return err
