@@ -91,8 +91,10 @@ func (o *outbox) post(l *letter) {
 		o.spool.write(l) // it is inherited with the first, and so follows it
 	case o.dispatch(l):
 		o.spool.write(l)
+	case id == first && l.Site != "": // its name may be spelt in two ways
+		o.log.Warn("no receiver is set for the site of this call", "id", l.Notice.Call.ID)
 	case id == first:
-		o.log.Info("no receiver is set for the site of this call", "id", l.Notice.Call.ID)
+		o.log.Info("no receiver is set for a call without a site", "id", l.Notice.Call.ID)
 	}
 }
 

@@ -106,6 +106,15 @@ func TestEachReceiverGetsItsSitesNoticesOnceInOrderAndWaitsForNoOther(t *testing
 	})
 }
 
+func TestASiteThatNobodyIsToldOfIsAWarning(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o, log := open(t, t.TempDir(), &desk{name: "desk", sites: []string{"head-office"}})
+		o.post(letterOf("a", started, "Head Office"))
+		o.post(letterOf("b", started, ""))
+		assert.Regexp(t, `(?s)level=WARN .* id=a\n.*level=INFO .* id=b\n`, log.String())
+	})
+}
+
 func TestRetriesSlowDownAndEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dead := &desk{name: "dead", state: "refuses"}
