@@ -31,6 +31,9 @@ var (
 
 // namesSeveral tells an id such as 100-199, 1XX or *@office.example.
 func namesSeveral(id string) bool {
+	if !strings.ContainsAny(id, "-–.*xX") || strings.Contains(id, "@") { // this spares most rows the expressions
+		return strings.Contains(id, "*")
+	}
 	if ends := idRange.FindStringSubmatch(id); ends != nil {
 		return len(ends[1]) == len(ends[2]) && ends[1][0] == ends[2][0] && ends[1] < ends[2]
 	}

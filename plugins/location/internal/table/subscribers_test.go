@@ -178,7 +178,6 @@ func BenchmarkLoadSubscribers(b *testing.B) {
 	require.NoError(b, errors.Join(out.Flush(), file.Close()))
 	var s *Subscribers
 	for b.Loop() {
-		s = nil
 		runtime.GC()
 		s, err = LoadSubscribers(files, "1")
 		require.NoError(b, err)
