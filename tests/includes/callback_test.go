@@ -43,7 +43,7 @@ func startLuaWithCallbacks(t testing.TB, options rig.ProxyOptions) *rig.Proxy {
 }
 
 func TestACallbackFindsItsWayBack(t *testing.T) {
-	eachProxy(t, func(t *testing.T, n *network) {
+	eachProxy(t, func(_ *testing.T, n *network) {
 		n.start = n.startWithCallbacks
 		n.testCallbacks()
 	})
