@@ -35,6 +35,7 @@ func TestALargeRequestGoesByTCPIfThatWorks(t *testing.T) {
 			assert.Equal(t, invite.Get("Via"), n.west.Expect("CANCEL", call).Get("Via"))
 			invite.Reply(487, nothing)
 			assert.Equal(t, invite.TCP, n.west.Expect("ACK", call).TCP)
+			assert.Equal(t, invite.TCP, strings.HasPrefix(n.outcome(call).Attempts[0].Server, "tcp:"), "the record")
 
 			assert.False(t, connect(n.dial(rig.Audio), n.fallback).TCP, "a small one")
 		})

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -118,7 +119,7 @@ func (p *Pursuit) Report(cause calls.Cause) *Report {
 		a, line := p.Attempt(i), &report.Attempts[i]
 		*line = calls.Attempt{Target: a.Destination, Status: a.Status, Result: a.Result, AfterMillis: a.Sent.Milliseconds()}
 		if a.Server.Transport != "" {
-			line.Server = strings.ToLower(a.Server.Transport) + ":" + a.Server.HostPort()
+			line.Server = strings.ToLower(cmp.Or(p.transports[i], a.Server.Transport)) + ":" + a.Server.HostPort()
 		}
 		note := func(holds bool, word string) {
 			if holds {

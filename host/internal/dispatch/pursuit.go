@@ -30,6 +30,8 @@ type Pursuit struct {
 	began, listed time.Time
 	// failures has the response that refused each attempt.
 	failures map[int]*sipmsg.Message
+	// transports has each attempt's that is not its server's, as a large request goes by TCP (RFC 3261 §18.1.1).
+	transports map[int]string
 }
 
 // Options says what a pursuit can draw on.
@@ -125,6 +127,17 @@ func (p *Pursuit) locate(target int, servers []Server) []hunt.Action {
 		}
 	}
 	return p.hunt.Located(p.now(), target, l.arrange(p.Network, Prefer(servers, p.Hint), wait))
+}
+
+// HeardOver notes, for the report, the transport by which an attempt's response came.
+func (p *Pursuit) HeardOver(attempt int, transport string) {
+	if transport == p.Attempt(attempt).Server.Transport {
+		return
+	}
+	if p.transports == nil {
+		p.transports = map[int]string{}
+	}
+	p.transports[attempt] = transport
 }
 
 // Received takes a response to an attempt, also after the hunt is over.

@@ -237,6 +237,7 @@ func (s *search) receive(index int, res *sip.Response) bool {
 			s.sources[index] = res
 			s.logFailure(index, message.Status)
 		}
+		s.pursuit.HeardOver(index, res.Transport())
 		s.carryOut(s.pursuit.Received(index, message), received{message, res})
 	})
 }

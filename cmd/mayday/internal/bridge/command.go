@@ -21,7 +21,7 @@ With --hop, the proxy sends emergency calls to Mayday by SIP, as to any gateway.
 the hosts over HTTP, and the file holds the config's token. Both files hold the emergency numbers and the way
 to the default PSAP, for when Mayday does not answer.
 
-Print it again when numbers, routing, limits, trusted peers, privacy or the token change.`,
+Print it again when numbers, routing, callback numbers, limits, trusted peers, privacy or the token change.`,
 		Example: `  mayday bridge kamailio --config mayday.yaml --hop > /etc/kamailio/mayday-hop.cfg
   mayday bridge kamailio --hop --kemi lua > /etc/kamailio/mayday_hop.lua
   mayday bridge opensips --config mayday.yaml --hop --host 192.0.2.10:5160 --host 192.0.2.11:5160

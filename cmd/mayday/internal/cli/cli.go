@@ -36,7 +36,7 @@ func ConfigFlag(cmd *cobra.Command) *string {
 // ContextFlag adds --context. The function that it returns reads the flag.
 func ContextFlag(cmd *cobra.Command) func() (host.Context, error) {
 	pairs := cmd.Flags().StringArray("context", nil,
-		"what the proxy knows, as `KEY=VALUE`: role, registration, roaming, identity, trusted, source, time")
+		"what the proxy knows, as `KEY=VALUE`: role, registration, roaming, identity, address, trusted, source, time")
 	return func() (host.Context, error) {
 		query := url.Values{}
 		for _, pair := range *pairs {
