@@ -22,12 +22,19 @@ func (g *generation) takeStock() {
 	for _, plugin := range g.Plugins {
 		declared := plugin.Declared()
 		named.PSAPs, named.Areas = append(named.PSAPs, declared.PSAPs...), append(named.Areas, declared.PSAPNames...)
-		named.Others = named.Others || declared.OtherPSAPs
+		named.Others, named.Sites = named.Others || declared.OtherPSAPs, append(named.Sites, declared.Sites...)
 		for _, dataset := range declared.Data {
 			g.data = append(g.data, DataStatus{Plugin: plugin.Name, Dataset: dataset})
 		}
 		for _, warning := range declared.Warnings {
 			ofPlugins = append(ofPlugins, "plugin "+plugin.Name+": "+warning)
+		}
+	}
+	for _, plugin := range g.Plugins {
+		for _, site := range plugin.Declared().SitesNamed {
+			if doubt := named.DoubtSite(site); doubt != "" {
+				ofPlugins = append(ofPlugins, "plugin "+plugin.Name+": "+doubt)
+			}
 		}
 	}
 	g.warnings = slices.Concat(g.Config.Warnings(named), g.Policy.Warnings, ofPlugins)

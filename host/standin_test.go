@@ -212,3 +212,18 @@ func TestCallbackNumbersAreChecked(t *testing.T) {
 		assert.ErrorContains(t, o.tryStart(plugins.Bundled()), want)
 	}
 }
+
+func TestASiteThatNoTableHasIsWarnedOf(t *testing.T) {
+	o := newOperator(t, "")
+	o.write("desks.csv", "subscriber,site,psap\n101,Head Office,sip:a@127.0.0.1\n192.0.2.0/24,Branch,sip:a@127.0.0.1\n102,,sip:a@127.0.0.1\n")
+	o.write("mayday.yaml", `routing: {default_psap: "`+defaultPSAP+`"}
+callback_numbers: {sites: {head-office: {numbers: [+12025550190], fallback: "sip:0@a.b"}, branch: {numbers: [+12025550191], fallback: "sip:0@a.b"}}}
+plugins:
+  location: {settings: {subscribers: desks.csv}}
+  notify: {settings: {webhooks: [{url: "http://127.0.0.1:9", sites: [head office, depot]}]}}`)
+	o.start(plugins.Bundled())
+	warnings := o.Status().Warnings
+	require.Len(t, warnings, 2)
+	assert.Contains(t, warnings[0], `line 2: callback_numbers.sites.head-office: no table has the site "head-office"; did you mean "Head Office"?`)
+	assert.Equal(t, `plugin notify: no table has the site "depot"`, warnings[1])
+}

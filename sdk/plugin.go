@@ -39,6 +39,9 @@ type Plugin struct {
 	PSAPNames []string
 	// OtherPSAPs tells that a server may name PSAPs that are in neither list.
 	OtherPSAPs bool
+	// Sites lists those that the plugin's data has, and SitesNamed those that its settings name.
+	// The host warns of a name that no plugin's data has.
+	Sites, SitesNamed []string
 	// Data describes the files that the factory loaded.
 	Data []Dataset
 	// Warnings say what in the settings or the data may misroute a call, one line each. With --strict they are errors.

@@ -106,6 +106,7 @@ func manifestToWire(p *Plugin) *pb.Manifest {
 	return &pb.Manifest{
 		InspectWhen: each(p.InspectWhen, filterToWire), ApplyWhen: each(p.ApplyWhen, filterToWire), Waits: p.Waits,
 		Psaps: each(p.PSAPs, validText), PsapNames: each(p.PSAPNames, validText), OtherPsaps: p.OtherPSAPs,
+		Sites: each(p.Sites, validText), SitesNamed: each(p.SitesNamed, validText),
 		Data: each(p.Data, datasetToWire), Warnings: each(p.Warnings, validText), ObserveWhen: observed,
 		Standing: each(p.Standing, func(s Standing) *pb.Standing {
 			return &pb.Standing{When: filterToWire(s.When), Edits: each(s.Edits, editToWire)}
@@ -116,7 +117,7 @@ func manifestToWire(p *Plugin) *pb.Manifest {
 func manifestFromWire(m *pb.Manifest) Plugin {
 	return Plugin{
 		InspectWhen: each(m.InspectWhen, filterFromWire), ApplyWhen: each(m.ApplyWhen, filterFromWire), Waits: m.Waits,
-		PSAPs: m.Psaps, PSAPNames: m.PsapNames, OtherPSAPs: m.OtherPsaps,
+		PSAPs: m.Psaps, PSAPNames: m.PsapNames, OtherPSAPs: m.OtherPsaps, Sites: m.Sites, SitesNamed: m.SitesNamed,
 		Data: each(m.Data, datasetFromWire), Warnings: m.Warnings,
 		ObserveWhen: each(m.ObserveWhen, func(kind string) EventKind { return EventKind(kind) }),
 		Standing: each(m.Standing, func(s *pb.Standing) Standing {

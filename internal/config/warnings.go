@@ -20,9 +20,18 @@ import (
 
 // Named is what the plugins' data can put into facts.
 type Named struct {
-	PSAPs, Areas []string
+	PSAPs, Areas, Sites []string
 	// Others tells that a server may name more, so that a name which matches nothing here may still be right.
 	Others bool
+}
+
+// DoubtSite tells what is wrong with a site's name in a setting, or "". Without sites in the data, the proxy supplies them.
+func (n Named) DoubtSite(name string) string {
+	isIt := func(site string) bool { return strings.EqualFold(site, strings.TrimSpace(name)) }
+	if len(n.Sites) == 0 || slices.ContainsFunc(n.Sites, isIt) {
+		return ""
+	}
+	return fmt.Sprintf("no table has the site %q%s", name, hint(name, n.Sites))
 }
 
 // Warnings lists what is valid in the config but may misroute a call, one line each.
@@ -34,6 +43,9 @@ func (config *Config) Warnings(named Named) []string {
 	for _, site := range config.CallbackNumbers.All() {
 		if site.Fallback == "" {
 			c.fail("callback_numbers.sites."+site.Name, "it has no fallback, so a PSAP that calls back late reaches nobody")
+		}
+		if doubt := named.DoubtSite(site.Name); doubt != "" {
+			c.fail("callback_numbers.sites."+site.Name, "%s", doubt)
 		}
 	}
 	if !named.Others {

@@ -44,6 +44,16 @@ func (p *plugin) psaps() (uris, names []string) {
 	return slices.Compact(uris), slices.Compact(names)
 }
 
+// siteNames lists those of the tables, unless they are too many for a manifest.
+func (p *plugin) siteNames() []string {
+	const most = 10_000
+	if names := slices.Concat(p.lines.Sites(), p.subscribers.Sites()); len(names) <= most {
+		slices.Sort(names)
+		return slices.Compact(names)
+	}
+	return nil
+}
+
 // warnings adds what only the files together can show to those of each one.
 func (p *plugin) warnings() []string {
 	return slices.Concat(p.doubts, p.receipts().Warnings(), checkFit(p, "cells", p.cells.All()), checkFit(p, "lines", p.lines.All()),

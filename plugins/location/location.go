@@ -49,7 +49,7 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 		Standing: standingEdits(),
 		Waits:    p.servers.Count > 0,
 		PSAPs:    uris, PSAPNames: names, OtherPSAPs: p.servers.LoST != nil || p.servers.LRF != nil,
-		Data: p.data(config.File), Warnings: p.warnings(),
+		Sites: p.siteNames(), Data: p.data(config.File), Warnings: p.warnings(),
 		Close: p.servers.Close,
 	}, nil
 }

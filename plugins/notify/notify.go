@@ -21,8 +21,13 @@ func New(_ context.Context, config sdk.Config) (*sdk.Plugin, error) {
 	if len(receivers) == 0 {
 		return &sdk.Plugin{}, nil
 	}
+	var sites []string
+	for _, r := range receivers {
+		sites = append(sites, r.sites...)
+	}
 	box := openOutbox(receivers, s.RetryFor, config.StateDir, config.Log)
 	return &sdk.Plugin{
+		SitesNamed:  sites,
 		ObserveWhen: []sdk.EventKind{sdk.CallDecided, sdk.CallAnswered, sdk.CallEnded},
 		Observe: func(_ context.Context, event *sdk.Event) error {
 			if n := noticeOf(event); n != nil {

@@ -427,7 +427,10 @@ type Manifest struct {
 	// What in the settings or the data may misroute a call, one line each.
 	Warnings []string `protobuf:"bytes,9,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// The kinds of event that the plugin wants: "decided", "attempted", "answered", "moved", "ended".
-	ObserveWhen   []string `protobuf:"bytes,10,rep,name=observe_when,json=observeWhen,proto3" json:"observe_when,omitempty"`
+	ObserveWhen []string `protobuf:"bytes,10,rep,name=observe_when,json=observeWhen,proto3" json:"observe_when,omitempty"`
+	// The sites that the plugin's data has, and those that its settings name. The host warns of one that no data has.
+	Sites         []string `protobuf:"bytes,11,rep,name=sites,proto3" json:"sites,omitempty"`
+	SitesNamed    []string `protobuf:"bytes,12,rep,name=sites_named,json=sitesNamed,proto3" json:"sites_named,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -528,6 +531,20 @@ func (x *Manifest) GetWarnings() []string {
 func (x *Manifest) GetObserveWhen() []string {
 	if x != nil {
 		return x.ObserveWhen
+	}
+	return nil
+}
+
+func (x *Manifest) GetSites() []string {
+	if x != nil {
+		return x.Sites
+	}
+	return nil
+}
+
+func (x *Manifest) GetSitesNamed() []string {
+	if x != nil {
+		return x.SitesNamed
 	}
 	return nil
 }
@@ -1405,7 +1422,7 @@ const file_plugin_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aA\n" +
 	"\x13PartnerNumbersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x92\x03\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc9\x03\n" +
 	"\bManifest\x12;\n" +
 	"\finspect_when\x18\x01 \x03(\v2\x18.mayday.plugin.v1.FilterR\vinspectWhen\x127\n" +
 	"\n" +
@@ -1420,7 +1437,10 @@ const file_plugin_proto_rawDesc = "" +
 	"\x04data\x18\b \x03(\v2\x19.mayday.plugin.v1.DatasetR\x04data\x12\x1a\n" +
 	"\bwarnings\x18\t \x03(\tR\bwarnings\x12!\n" +
 	"\fobserve_when\x18\n" +
-	" \x03(\tR\vobserveWhen\"\xe7\x01\n" +
+	" \x03(\tR\vobserveWhen\x12\x14\n" +
+	"\x05sites\x18\v \x03(\tR\x05sites\x12\x1f\n" +
+	"\vsites_named\x18\f \x03(\tR\n" +
+	"sitesNamed\"\xe7\x01\n" +
 	"\aDataset\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
 	"\x04file\x18\x02 \x01(\tR\x04file\x12\x14\n" +

@@ -62,7 +62,10 @@ func LoadLines(files []textfile.File) (*Lines, error) {
 func (l *Lines) Len() int { return len(l.places) }
 
 // PSAPs returns those that the rows name, each once.
-func (l *Lines) PSAPs() []string { return psapsOf(maps.Values(l.places)) }
+func (l *Lines) PSAPs() []string { return distinct(maps.Values(l.places), place.psap) }
+
+// Sites returns those that the rows name, each once.
+func (l *Lines) Sites() []string { return distinct(maps.Values(l.places), place.siteName) }
 
 // Find looks a line up by its access.LineKey.
 func (l *Lines) Find(key string) (Site, bool) {

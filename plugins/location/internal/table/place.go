@@ -146,11 +146,23 @@ func (p place) psap() string {
 	return uri
 }
 
-// psapsOf returns those that the places name, each once.
-func psapsOf(places iter.Seq[place]) []string {
+// siteName is the last field, where there is one.
+func (p place) siteName() string {
+	if len(p) <= circleBytes {
+		return ""
+	}
+	fields := string(p[circleBytes : len(p)-1])
+	if last := fields[strings.LastIndexByte(fields, 0)+1:]; last[0] == siteField {
+		return last[1:]
+	}
+	return ""
+}
+
+// distinct returns each value that the places have in a field.
+func distinct(places iter.Seq[place], field func(place) string) []string {
 	named := map[string]bool{}
 	for p := range places {
-		named[p.psap()] = true
+		named[field(p)] = true
 	}
 	delete(named, "")
 	return slices.Collect(maps.Keys(named))

@@ -156,8 +156,13 @@ func (s *Subscribers) HasSubnets() bool { return len(s.bySubnet) > 0 }
 func (s *Subscribers) HasIdentities() bool { return len(s.byKey) > 0 }
 
 // PSAPs returns those that the rows name.
-func (s *Subscribers) PSAPs() []string {
-	return append(psapsOf(maps.Values(s.byKey)), psapsOf(maps.Values(s.bySubnet))...)
+func (s *Subscribers) PSAPs() []string { return s.distinct(place.psap) }
+
+// Sites returns those that the rows name.
+func (s *Subscribers) Sites() []string { return s.distinct(place.siteName) }
+
+func (s *Subscribers) distinct(field func(place) string) []string {
+	return append(distinct(maps.Values(s.byKey), field), distinct(maps.Values(s.bySubnet), field)...)
 }
 
 // FindAddress returns the row of the narrowest subnet that holds the address.
