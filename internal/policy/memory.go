@@ -134,10 +134,10 @@ func (h *health) appendMembers(out []byte, term *ast.Term, r *reading) []byte {
 }
 
 func (h *health) appendWhole(out []byte, term *ast.Term) []byte {
-	switch {
-	case term == nil:
+	switch term {
+	case nil:
 		return append(out, '-')
-	case term == h.term:
+	case h.term:
 		return append(append(out, 'h'), h.digest[:]...)
 	}
 	out = append(out, kindOf(term))
