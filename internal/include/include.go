@@ -39,11 +39,10 @@ func way(cfg *config.Config, psap string) []string {
 
 // trunk has so little of the password that it tells a change and no more.
 func trunk(cfg *config.Config, psap string) []any {
-	found, err := cfg.Routing.Resolve(sdk.Target{URI: psap})
-	if err != nil {
-		return nil
+	var peer config.Peer
+	if found, err := cfg.Routing.Resolve(sdk.Target{URI: psap}); err == nil {
+		peer = cfg.Routing.Peer(psap, found.Route[0])
 	}
-	peer := cfg.Routing.Peer(psap, found.Route[0])
 	return []any{peer.Username, sha256.Sum256([]byte(peer.Password))[0], fmt.Sprint(peer.Form)}
 }
 
