@@ -2,7 +2,8 @@ SHELL = bash
 .SHELLFLAGS = -o pipefail -c
 VERSION ?= $(shell git describe --tags --dirty 2>/dev/null || echo 0.0.0+$$(git rev-parse --short HEAD))
 ARCHITECTURES ?= amd64 arm64
-GOLANGCI_LINT = bin/golangci-lint-2.15.0
+GOLANGCI_LINT_VERSION = 2.12.2
+GOLANGCI_LINT = bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
 APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF = bin/apidiff-$(APIDIFF_VERSION)
 
@@ -26,8 +27,7 @@ $(APIDIFF):
 	mv bin/apidiff $@
 
 $(GOLANGCI_LINT):
-	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-	mv bin/golangci-lint $@
+	scripts/install-linter $(GOLANGCI_LINT_VERSION) $@
 
 packages:
 	@scripts/install-test-packages

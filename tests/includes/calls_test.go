@@ -62,6 +62,7 @@ func TestTheHopIsToldWhatTheProxyKnows(t *testing.T) {
 	$avp(mayday_registration) = "emergency";
 	$avp(mayday_roaming) = "true";
 	$avp(mayday_trusted) = "false";
+	$avp(mayday_address) = "country=AT, city=Wien, street=Markt & Hof";
 	$avp(mayday_identity) = "sip:a&b=c%20d@ims.example.net;user=phone";
 	$avp(mayday_identity) = "tel:+4312345";`}, hop.Address)
 		said := func(m *rig.Received) url.Values {
@@ -85,7 +86,7 @@ func TestTheHopIsToldWhatTheProxyKnows(t *testing.T) {
 		values.Del("identity")
 		assert.Equal(t, url.Values{
 			"source": {n.handset.Address}, "registration": {"emergency"}, "roaming": {"true"}, "trusted": {"false"},
-			"role": {"pcscf"}, "include": {fingerprint}, "beat": {"1"},
+			"role": {"pcscf"}, "include": {fingerprint}, "beat": {"1"}, "address": {"country=AT, city=Wien, street=Markt & Hof"},
 		}, values)
 	})
 }
