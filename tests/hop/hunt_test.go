@@ -180,6 +180,24 @@ func TestASecondAnswerIsKeptWhileTheCallerMayHaveNoOther(t *testing.T) {
 	exchange(call, n.west, "INFO", nothing)
 }
 
+func TestAnAnswerAfterACancelIsEndedOnlyIfTheCallerHasGone(t *testing.T) {
+	n := newNetwork(t).start(settings{})
+	answerLate := func(content rig.Content) *rig.Call {
+		call := n.dial(content)
+		invite := n.west.Expect("INVITE", call)
+		invite.Reply(180, nothing)
+		call.Cancel()
+		call.Expect(487)
+		n.west.Expect("CANCEL", call).Reply(200, nothing)
+		invite.Reply(200, rig.Audio)
+		return call
+	}
+	proxied := answerLate(located.With("v: SIP/2.0/UDP 127.0.0.1:9;branch=z9hG4bKhandset")) // below the sender's own
+	n.west.Expect("BYE", answerLate(located))
+	time.Sleep(time.Second)
+	assert.False(t, n.west.Got("BYE", proxied), "a proxy cancels too when it gives the hop up, and its caller still waits")
+}
+
 func TestACancelReachesEveryBranch(t *testing.T) {
 	n := newNetwork(t).start(settings{routing: "ring_timeout: 200ms"})
 	call := n.dial(located)

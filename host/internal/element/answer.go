@@ -84,8 +84,10 @@ func (x *Exchange) relaySurplus(b *branch, response received) {
 		return
 	}
 	if isNew && b.attempt.Mark != "" {
-		second := x.newDialog(b, response.Message)
-		x.e.dialogs.whenIgnored(second, x.winner.Load(), func() { b.hangUp(response.Message) })
+		// A proxy that has cancelled our hunt may have gone on elsewhere. Its caller may then take this dialog at any time.
+		if second, first := x.newDialog(b, response.Message), x.winner.Load(); first != nil || len(x.Message.List("Via")) == 1 {
+			x.e.dialogs.whenIgnored(second, first, func() { b.hangUp(response.Message) })
+		}
 	}
 	_ = x.sendAside(res) // the PSAP will send it again
 }
