@@ -186,11 +186,45 @@ func TestAByeThroughTwoHostsGivesOneLine(t *testing.T) {
 		bye.Reply(200, nothing)
 	}
 	call.Expect(200)
-	lines := 0
-	for _, host := range []*network{n, &second} {
+	assert.Equal(t, 1, stopAndCountLines(call, n, &second))
+}
+
+func TestAStaleCopyOfACallThatHasEndedGivesNoLine(t *testing.T) {
+	const ttl = 8 * time.Second
+	n, address := newNetwork(t), rig.FreeAddress(t)
+	redis := rig.StartRedis(t, address)
+	s := settings{more: fmt.Sprintf("call_ttl: %v\nstore: {timeout: 5s, redis: {addresses: [%q]}}", ttl, address)}
+	n.start(s)
+	second := *n
+	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
+	second.start(s)
+	call := n.dial(located)
+	connect(call, n.west)
+	time.Sleep(200 * time.Millisecond) // for the first host's write
+	call.Proxy = second.address
+	exchange(call, n.west, "INFO", nothing)
+
+	redis.Kill()
+	exchange(call, n.west, "INFO", nothing)
+	expiry := time.Now().Add(ttl)
+	second.host.Signal(syscall.SIGSTOP)
+	call.Proxy = n.address
+	exchange(call, n.west, "BYE", nothing)
+	redis = rig.StartRedis(t, address)
+	n.host.AwaitLog("the call store is available again", 1)
+	second.host.Signal(syscall.SIGCONT) // it now writes its copy over the end
+
+	time.Sleep(time.Until(expiry) - time.Second)
+	redis.Kill()
+	time.Sleep(3 * time.Second)
+	assert.Equal(t, 1, stopAndCountLines(call, n, &second))
+}
+
+func stopAndCountLines(call *rig.Call, hosts ...*network) (lines int) {
+	for _, host := range hosts {
 		host.stop()
 		text, _ := os.ReadFile(filepath.Join(host.dir, "state", "calls.jsonl"))
 		lines += strings.Count(string(text), call.ID)
 	}
-	assert.Equal(t, 1, lines)
+	return lines
 }

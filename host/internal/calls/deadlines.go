@@ -26,10 +26,11 @@ type deadlines struct {
 type kept struct {
 	deadline, started int64
 	id                string
+	travelled         bool
 }
 
 func keptOf(call *Call) kept {
-	k := kept{deadline: call.Deadline.UnixMilli(), started: call.Started.UnixMilli()}
+	k := kept{deadline: call.Deadline.UnixMilli(), started: call.Started.UnixMilli(), travelled: call.Travelled}
 	if !call.Recorded {
 		k.id = call.ID
 	}
