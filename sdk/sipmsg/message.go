@@ -115,6 +115,11 @@ func (m *Message) Tag(header string) string {
 	if !strings.Contains(value, ";") {
 		return ""
 	}
+	if open := indexOutside(value, '<'); open >= 0 { // the common form needs no list of parameters
+		if _, params, _ := strings.Cut(value[open:], ">"); strings.HasPrefix(params, ";tag=") && IsToken(params[len(";tag="):]) {
+			return params[len(";tag="):]
+		}
+	}
 	return ParseAddress(value).Params.Get("tag")
 }
 

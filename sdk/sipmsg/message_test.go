@@ -111,6 +111,7 @@ func TestURIs(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(wire(awkward))
 	f.Add(nested)
+	f.Add([]byte("BYE sip:a SIP/2.0\r\nf: \"<a>;tag=1\" <sip:a>;tag=2\r\nt: <sip:b>;tag=3;x=4\r\n\r\n"))
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		_, _ = ParseSaved(raw)
 		m, err := Parse(raw)
@@ -122,6 +123,7 @@ func FuzzParse(f *testing.F) {
 			uri := ParseURI(ParseAddress(h.Value).URI)
 			_, _ = uri.Identity(), uri.Params.With("a", h.Value).String()
 			require.NotContains(t, Quote(h.Value), "\r")
+			require.Equal(t, ParseAddress(m.Get(h.Name)).Params.Get("tag"), m.Tag(h.Name))
 		}
 		edited := m.Clone()
 		edited.RemoveParts(func(p Part) bool { return p.MediaType() == "text/plain" })

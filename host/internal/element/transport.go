@@ -63,6 +63,9 @@ func (e *Element) connect(ctx context.Context, to dispatch.Server) (closed <-cha
 }
 
 func (e *Element) connectSoon(to dispatch.Server) error {
+	if to.Transport == "UDP" {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), asideTimeout)
 	defer cancel()
 	_, err := e.connect(ctx, to)
