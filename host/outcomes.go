@@ -30,12 +30,6 @@ func (h *Host) recordEnd(call *record.Call) {
 	}()
 }
 
-// noticeEnds keeps word of the ends that other hosts have recorded, for when this host's copies expire. By then that
-// word may be gone from Redis, or Redis may be away.
-func (h *Host) noticeEnds(ctx context.Context) {
-	h.calls.UnlistEnded(func(id string, deadline time.Time) bool { return h.store.Recall(ctx, id, deadline.Add(endsApart)) })
-}
-
 func (h *Host) writeEnd(call *record.Call) {
 	h.outcomes.Write(call)
 	h.observers.Call(sdk.CallEnded, call.Call)

@@ -7,7 +7,6 @@ import (
 
 const (
 	upkeepEvery = time.Second
-	noticeEvery = 2 * time.Second
 	// adoptEvery is how often the store is searched for the calls of hosts that have gone.
 	adoptEvery = 5 * time.Minute
 )
@@ -23,9 +22,6 @@ func (h *Host) startUpkeep() (stop func()) {
 			h.current.Load().Expire(ctx)
 		})
 	})
-	if h.store.Shared() {
-		h.upkeep.Go(func() { every(ctx, noticeEvery, func() { h.noticeEnds(ctx) }) })
-	}
 	started, adopted := time.Now(), time.Time{}
 	h.upkeep.Go(func() {
 		every(ctx, upkeepEvery, func() {

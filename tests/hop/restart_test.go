@@ -189,35 +189,50 @@ func TestAByeThroughTwoHostsGivesOneLine(t *testing.T) {
 	assert.Equal(t, 1, stopAndCountLines(call, n, &second))
 }
 
-func TestAStaleCopyOfACallThatHasEndedGivesNoLine(t *testing.T) {
-	const ttl = 8 * time.Second
-	n, address := newNetwork(t), rig.FreeAddress(t)
-	redis := rig.StartRedis(t, address)
-	s := settings{more: fmt.Sprintf("call_ttl: %v\nstore: {timeout: 5s, redis: {addresses: [%q]}}", ttl, address)}
-	n.start(s)
-	second := *n
-	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
-	second.start(s)
-	call := n.dial(located)
-	connect(call, n.west)
-	time.Sleep(200 * time.Millisecond) // for the first host's write
-	call.Proxy = second.address
-	exchange(call, n.west, "INFO", nothing)
+func TestAStaleCopyRevivesNoCall(t *testing.T) {
+	for name, waited := range map[string]bool{"a write that has waited": true, "a copy that is put back": false} {
+		t.Run(name, func(t *testing.T) {
+			n, address := newNetwork(t), rig.FreeAddress(t)
+			redis := rig.StartRedis(t, address)
+			s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", address)}
+			n.start(s)
+			second := *n
+			second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
+			second.start(s)
+			call := n.dial(located)
+			connect(call, n.west)
+			// through lets the last write reach Redis first.
+			through := func(host *network) *rig.Call {
+				time.Sleep(time.Second)
+				call.Proxy = host.address
+				return call
+			}
+			exchange(through(&second), n.west, "INFO", nothing)
+			first, last := &second, n
+			if waited {
+				first, last = last, first
+				redis.Kill()
+				exchange(call, n.west, "INFO", nothing)
+			}
+			second.host.Signal(syscall.SIGSTOP)
+			exchange(through(n), n.west, "BYE", nothing)
 
-	redis.Kill()
-	exchange(call, n.west, "INFO", nothing)
-	expiry := time.Now().Add(ttl)
-	second.host.Signal(syscall.SIGSTOP)
-	call.Proxy = n.address
-	exchange(call, n.west, "BYE", nothing)
-	redis = rig.StartRedis(t, address)
-	n.host.AwaitLog("the call store is available again", 1)
-	second.host.Signal(syscall.SIGCONT) // it now writes its copy over the end
-
-	time.Sleep(time.Until(expiry) - time.Second)
-	redis.Kill()
-	time.Sleep(3 * time.Second)
-	assert.Equal(t, 1, stopAndCountLines(call, n, &second))
+			time.Sleep(200 * time.Millisecond)
+			if last.host.Signal(syscall.SIGSTOP); !waited {
+				redis.Kill()
+			}
+			rig.StartRedis(t, address)
+			for _, host := range []*network{first, last} {
+				host.host.Signal(syscall.SIGCONT)
+				time.Sleep(1500 * time.Millisecond)
+			}
+			for _, host := range []*network{n, &second} {
+				through(host).Send("INFO", nothing)
+				call.Expect(481)
+			}
+			assert.Equal(t, 1, stopAndCountLines(call, n, &second))
+		})
+	}
 }
 
 func stopAndCountLines(call *rig.Call, hosts ...*network) (lines int) {

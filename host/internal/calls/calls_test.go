@@ -65,3 +65,14 @@ func TestUpdatesAtOnceLoseNothing(t *testing.T) {
 	require.NoError(t, err)
 	assert.EqualValues(t, 50, call.Caller.CSeq)
 }
+
+func TestOnlyAnEndThatWasSeenOutranksAnotherCopy(t *testing.T) {
+	const live, hungUp = `{"v":1,"id":"A"}`, `{"v":1,"id":"A","recorded":true,"cause":"caller_hung_up"}`
+	assert.True(t, hasSeenEnd([]byte(hungUp), []byte(live)))
+	for _, pair := range [][2]string{
+		{live, hungUp}, {hungUp, hungUp}, {hungUp, `{"v":1,"id":"B"}`}, {hungUp, `{"v":2,"id":"A"}`}, {"1", live},
+		{`{"v":1,"id":"A","recorded":true,"cause":"expired"}`, live},
+	} {
+		assert.False(t, hasSeenEnd([]byte(pair[0]), []byte(pair[1])), pair)
+	}
+}

@@ -26,11 +26,10 @@ type deadlines struct {
 type kept struct {
 	deadline, started int64
 	id                string
-	travelled         bool
 }
 
 func keptOf(call *Call) kept {
-	k := kept{deadline: call.Deadline.UnixMilli(), started: call.Started.UnixMilli(), travelled: call.Travelled}
+	k := kept{deadline: call.Deadline.UnixMilli(), started: call.Started.UnixMilli()}
 	if !call.Recorded {
 		k.id = call.ID
 	}

@@ -35,7 +35,19 @@ func (t *Table) slotOf(key string) *slot {
 
 // NewTable keeps calls in a store, as the host of this name.
 func NewTable(s *store.Store, host string) *Table {
+	s.Rank(hasSeenEnd)
 	return &Table{store: s, seed: maphash.MakeSeed(), host: host, deadlines: deadlines{byKey: map[string]kept{}}}
+}
+
+// hasSeenEnd tells that of two copies of one call only the first knows how it ended. One that has expired knows
+// nothing: the call may have gone on through another host.
+func hasSeenEnd(stored, other []byte) bool {
+	call, err := decode(stored)
+	if err != nil || !call.Recorded || call.Cause == Expired {
+		return false
+	}
+	stale, err := decode(other)
+	return err == nil && stale.ID == call.ID && !stale.Recorded
 }
 
 // Get returns a call, store.ErrNotFound, or why the store could not say.

@@ -5,8 +5,6 @@ import (
 	"time"
 )
 
-const notePrefix = "first:"
-
 // Shared tells whether other hosts may use the same backend.
 func (s *Store) Shared() bool {
 	_, shared := s.backend.(*redis)
@@ -20,7 +18,7 @@ func (s *Store) First(ctx context.Context, name string, ttl time.Duration) bool 
 	if !shared {
 		return true
 	}
-	note := &entry{key: notePrefix + name, value: []byte(formatVersion), expires: time.Now().Add(ttl).UnixMilli()}
+	note := &entry{key: "first:" + name, value: []byte(formatVersion), expires: time.Now().Add(ttl).UnixMilli()}
 	before, _ := s.table.get(note.key)
 	if before != nil && before.live(nowMilli()) {
 		return false
@@ -37,13 +35,4 @@ func (s *Store) First(ctx context.Context, name string, ttl time.Duration) bool 
 	}
 	s.Put(note.key, note.value, ttl)
 	return true
-}
-
-// Recall tells whether a host has asked First for this name. If so, the note of it now lasts until that time.
-func (s *Store) Recall(ctx context.Context, name string, until time.Time) bool {
-	value, err := s.Get(ctx, notePrefix+name)
-	if err == nil {
-		s.Put(notePrefix+name, value, time.Until(until))
-	}
-	return err == nil
 }

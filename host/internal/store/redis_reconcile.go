@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"slices"
@@ -20,8 +21,18 @@ func (r *redis) compare(key string, held *entry, reply *goredis.StringCmd) (lost
 	if found == nil {
 		return held != nil && held.live(nowMilli())
 	}
-	r.store.table.adopt(held, found)
+	if r.outranks(held, found) {
+		r.store.table.saveAgain(held)
+		r.store.changed.raise()
+	} else {
+		r.store.table.adopt(held, found)
+	}
 	return false
+}
+
+func (r *redis) outranks(held, found *entry) bool {
+	rule, now := r.store.outranks.Load(), nowMilli()
+	return rule != nil && held != nil && held.live(now) && found.live(now) && !bytes.Equal(held.value, found.value) && (*rule)(held.value, found.value)
 }
 
 // decodeReply returns nil if the key holds no entry.

@@ -70,7 +70,8 @@ type Store struct {
 	// pause is the least time between two flushes, unless one is hurried.
 	pause time.Duration
 
-	healthy atomic.Bool
+	healthy  atomic.Bool
+	outranks atomic.Pointer[func(held, found []byte) bool]
 	// faults tells the worker that a caller found the backend down.
 	faults         chan error
 	changed, hurry signal
@@ -140,6 +141,10 @@ func (s *Store) Put(key string, value []byte, ttl time.Duration) {
 	s.table.put(&entry{key: key, value: bytes.Clone(value), expires: time.Now().Add(max(ttl, 0)).UnixMilli()})
 	s.changed.raise()
 }
+
+// Rank sets the rule for when this host's value is to replace the one that another host has written over it. After an
+// outage, the last to write may have the oldest copy. The rule must never hold both ways.
+func (s *Store) Rank(outranks func(held, found []byte) bool) { s.outranks.Store(&outranks) }
 
 // Delete removes the key. It does not block.
 func (s *Store) Delete(key string) {

@@ -157,6 +157,15 @@ func (t *table) save(write func(batch []*entry) error) error {
 	return err
 }
 
+// saveAgain queues an entry, unless a later one has taken its place.
+func (t *table) saveAgain(e *entry) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.entries[e.key] == e {
+		e.saved, t.changed[e.key] = false, e
+	}
+}
+
 // unsave queues every entry again, for a backend that has started afresh. Only the worker may call it.
 func (t *table) unsave() {
 	t.each(func(e *entry) { e.saved, t.changed[e.key] = false, e })
