@@ -61,7 +61,8 @@ func TestEachAlertFiresAndKeepsSilentWhenItShould(t *testing.T) {
 
 func TestEachSeriesThatAnAlertRestsOnIsThereFromTheStart(t *testing.T) {
 	o := newOperator(t, "sip: {listen: '"+freeAddress(t)+"', tls: {ca_file: ca.pem}}\n"+
-		"plugins: {location: {settings: {lis: {url: 'https://127.0.0.1:1', tls: {cert_file: lis.pem, key_file: lis.pem}}}}}")
+		"plugins: {location: {settings: {lis: {url: 'https://127.0.0.1:1', tls: {cert_file: lis.pem, key_file: lis.pem}}}},\n"+
+		"  notify: {settings: {webhooks: [{url: 'http://127.0.0.1:1'}]}}}")
 	o.write("ca.pem", string(selfSigned(t)))
 	o.write("lis.pem", string(selfSigned(t)))
 	s := serve(t, o.start(plugins.Bundled()))

@@ -105,6 +105,10 @@ groups:
         expr: mayday_record_up == 0 or increase(mayday_record_dropped_total[5m]) > 0
         labels: {severity: warning}
         annotations: {summary: "Decisions are not being recorded."}
+      - alert: MaydayEventsDropped
+        expr: increase(mayday_observer_dropped_total[5m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "The plugin {{ $labels.plugin }} has missed events of calls; for notify, a notice may not have been sent."}
       - alert: MaydayShedding
         expr: increase(mayday_shed_total[5m]) > 0
         labels: {severity: warning}

@@ -187,6 +187,7 @@ tests:
       - {series: 'mayday_reload_successful', values: 1x4 0x5}
       - {series: 'mayday_store_up', values: 1x4 0x5}
       - {series: 'mayday_record_up', values: 1x4 0x5}
+      - {series: 'mayday_observer_dropped_total{plugin="notify"}', values: 0x4 1x5}
       - {series: 'mayday_shed_total', values: 0x4 1x5}
       - {series: 'mayday_stale_includes', values: 0x4 1x5}
       - {series: 'mayday_overload_refused_total', values: 0x4 1x5}
@@ -198,6 +199,7 @@ tests:
       - {eval_time: 4m, alertname: MaydayReloadFailed}
       - {eval_time: 4m, alertname: MaydayStoreDown}
       - {eval_time: 4m, alertname: MaydayRecordLoss}
+      - {eval_time: 4m, alertname: MaydayEventsDropped}
       - {eval_time: 4m, alertname: MaydayShedding}
       - {eval_time: 4m, alertname: MaydayCallsRefused}
       - {eval_time: 4m, alertname: MaydayStaleInclude}
@@ -232,6 +234,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "Decisions are not being recorded."}
+      - eval_time: 7m
+        alertname: MaydayEventsDropped
+        exp_alerts:
+          - exp_labels: {severity: warning, plugin: notify}
+            exp_annotations: {summary: "The plugin notify has missed events of calls; for notify, a notice may not have been sent."}
       - eval_time: 7m
         alertname: MaydayShedding
         exp_alerts:
