@@ -67,9 +67,7 @@ func TestAHostThatThawsDoesNotOverwriteTheCallOfTheNext(t *testing.T) {
 	call.Expect(487)
 	n.host.Freeze()
 	rig.StartRedis(t, redis)
-	second := *n
-	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
-	second.start(s)
+	second := n.startAnother(s)
 
 	call.Proxy = second.address
 	proxy.Send(second.address, bytes.Replace(call.Sent.Bytes(), []byte("way=-1 1"), []byte("way=-12 2"), 1))

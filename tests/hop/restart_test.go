@@ -16,6 +16,19 @@ import (
 	"github.com/mayday/mayday/tests/internal/rig"
 )
 
+// startAnother starts one more host for the same peers.
+func (n *network) startAnother(s settings) *network {
+	other := *n
+	other.dir, other.address = n.t.TempDir(), rig.FreeAddress(n.t)
+	return other.start(s)
+}
+
+// startPair starts this host and a second on the Redis at that address.
+func (n *network) startPair(redis string) (second *network) {
+	s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", redis)}
+	return n.start(s).startAnother(s)
+}
+
 // connectRaised sets up a private call whose CSeq has been raised.
 func (n *network) connectRaised() (*rig.Call, *rig.Received) {
 	call := n.dial(located.With("Privacy: id"))
@@ -80,11 +93,7 @@ func TestACallThatRingsOutlastsACrash(t *testing.T) {
 func TestASecondHostOnTheSameRedisTakesOver(t *testing.T) {
 	n, redis := newNetwork(t), rig.FreeAddress(t)
 	rig.StartRedis(t, redis)
-	s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", redis)}
-	n.start(s)
-	second := *n
-	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
-	second.start(s)
+	second := n.startPair(redis)
 	call, invite := n.connectRaised()
 	n.stop()
 
@@ -172,11 +181,7 @@ func TestAProxyCanAskForABeat(t *testing.T) {
 func TestAByeThroughTwoHostsGivesOneLine(t *testing.T) {
 	n, redis := newNetwork(t), rig.FreeAddress(t)
 	rig.StartRedis(t, redis)
-	s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", redis)}
-	n.start(s)
-	second := *n
-	second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
-	second.start(s)
+	second := n.startPair(redis)
 	call := n.dial(located)
 	connect(call, n.west)
 	time.Sleep(200 * time.Millisecond) // for the first host's write
@@ -186,7 +191,7 @@ func TestAByeThroughTwoHostsGivesOneLine(t *testing.T) {
 		bye.Reply(200, nothing)
 	}
 	call.Expect(200)
-	assert.Equal(t, 1, stopAndCountLines(call, n, &second))
+	assert.Equal(t, 1, stopAndCountLines(call, n, second))
 }
 
 func TestAStaleCopyRevivesNoCall(t *testing.T) {
@@ -194,11 +199,7 @@ func TestAStaleCopyRevivesNoCall(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			n, address := newNetwork(t), rig.FreeAddress(t)
 			redis := rig.StartRedis(t, address)
-			s := settings{more: fmt.Sprintf("store: {timeout: 5s, redis: {addresses: [%q]}}", address)}
-			n.start(s)
-			second := *n
-			second.dir, second.address = t.TempDir(), rig.FreeAddress(t)
-			second.start(s)
+			second := n.startPair(address)
 			call := n.dial(located)
 			connect(call, n.west)
 			// through lets the last write reach Redis first.
@@ -207,8 +208,8 @@ func TestAStaleCopyRevivesNoCall(t *testing.T) {
 				call.Proxy = host.address
 				return call
 			}
-			exchange(through(&second), n.west, "INFO", nothing)
-			first, last := &second, n
+			exchange(through(second), n.west, "INFO", nothing)
+			first, last := second, n
 			if waited {
 				first, last = last, first
 				redis.Kill()
@@ -218,7 +219,8 @@ func TestAStaleCopyRevivesNoCall(t *testing.T) {
 			exchange(through(n), n.west, "BYE", nothing)
 
 			time.Sleep(200 * time.Millisecond)
-			if last.host.Signal(syscall.SIGSTOP); !waited {
+			last.host.Signal(syscall.SIGSTOP)
+			if !waited {
 				redis.Kill()
 			}
 			rig.StartRedis(t, address)
@@ -226,11 +228,11 @@ func TestAStaleCopyRevivesNoCall(t *testing.T) {
 				host.host.Signal(syscall.SIGCONT)
 				time.Sleep(1500 * time.Millisecond)
 			}
-			for _, host := range []*network{n, &second} {
+			for _, host := range []*network{n, second} {
 				through(host).Send("INFO", nothing)
 				call.Expect(481)
 			}
-			assert.Equal(t, 1, stopAndCountLines(call, n, &second))
+			assert.Equal(t, 1, stopAndCountLines(call, n, second))
 		})
 	}
 }
