@@ -84,8 +84,9 @@ func (x *Exchange) relaySurplus(b *branch, response received) {
 		return
 	}
 	if isNew && b.attempt.Mark != "" {
+		second, first := x.newDialog(b, response.Message), x.winner.Load()
 		// A proxy that has cancelled our hunt may have gone on elsewhere. Its caller may then take this dialog at any time.
-		if second, first := x.newDialog(b, response.Message), x.winner.Load(); first != nil || len(x.Message.List("Via")) == 1 {
+		if first != nil || !x.cameThroughProxy() {
 			x.e.dialogs.whenIgnored(second, first, func() { b.hangUp(response.Message) })
 		}
 	}

@@ -248,3 +248,5 @@ func (x *Exchange) awaitAck() {
 		}
 	}
 }
+
+func (x *Exchange) cameThroughProxy() bool { return len(x.Message.List("Via")) > 1 }

@@ -121,7 +121,7 @@ func (x *Exchange) flow() string {
 	source, contact := sourceOf(x.Request), dispatch.Literal(sipmsg.ParseAddress(x.Message.Get("Contact")).URI)
 	sentBy, notIP := netip.ParseAddr(x.Request.Via().Host)
 	behindNAT := notIP == nil && sentBy != source.Address.Addr() && sentBy == contact.Address.Addr()
-	if len(x.Message.List("Via")) > 1 || source.Transport == "UDP" && !behindNAT {
+	if x.cameThroughProxy() || source.Transport == "UDP" && !behindNAT {
 		return ""
 	}
 	return hex.EncodeToString([]byte(source.Transport + " " + source.Address.String() + " " + contact.HostPort()))
